@@ -1,0 +1,10 @@
+"""A framework for EEG studies: from recordings to measures, statistics and a report.
+
+The public names are those of `__init__.pyi`. Each is imported on first use, which keeps start-up quick.
+"""
+
+import lazy_loader as _lazy_loader
+
+__version__ = "0.1.0"
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,3 @@
+from eegframe.cli.main import main
+
+main()

@@ -1,0 +1,68 @@
+"""Opening and writing files so that failures are clear and leave nothing half-written."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from eegframe.errors import FileError
+
+PathLike = str | os.PathLike[str]
+
+
+def existing(path: PathLike) -> Path:
+    """The absolute path of a file or folder that must exist."""
+    if not isinstance(path, str | os.PathLike):
+        raise FileError(f"Expected the path of a file, got {type(path).__name__}.")
+    found = Path(path).expanduser().absolute()
+    if not os.path.exists(found):  # noqa: PTH110 - unlike Path.exists, this accepts impossible names
+        raise FileError(f"{path} does not exist. Check the path.")
+    return found
+
+
+def resolve(name: PathLike, folder: Path) -> Path:
+    """A path written in a table or study file in `folder`, perhaps on Windows."""
+    return folder / Path(os.path.expanduser(os.fspath(name).strip().replace("\\", "/")))  # noqa: PTH111
+
+
+def sibling(path: Path, name: str) -> Path | None:
+    """The file of this name beside `path`, in any case: copies from Windows keep no case."""
+    if name and os.path.isfile(path.parent / name):  # noqa: PTH113 - as in `existing`
+        return path.parent / name
+    with reading(path.parent):
+        found = [other for other in os.listdir(path.parent) if other.casefold() == name.casefold()]  # noqa: PTH208
+    return path.parent / found[0] if len(found) == 1 else None
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report the system's refusals as errors that name the file."""
+    try:
+        yield
+    except OSError as error:
+        raise FileError(f"Cannot read {path.name}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, which replaces it once the block has succeeded."""
+    target = Path(path)
+    scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield scratch
+        with scratch.open("r+b") as written:
+            os.fsync(written.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise FileError(f"Cannot write {target}: {error.strerror or error}. Check the folder and disk.") from error
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def check_version(found: object, known: int, name: str) -> None:
+    """Refuse a stored file of a later format, which this release could only misread."""
+    if found not in range(1, known + 1):
+        raise FileError(f"{name} has format version {found}; this release reads up to {known}. Upgrade eegframe.")

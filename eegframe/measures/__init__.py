@@ -1,0 +1,1 @@
+"""Measures turn a recording into a result."""

@@ -1,0 +1,1 @@
+"""Measures of how two signals relate."""

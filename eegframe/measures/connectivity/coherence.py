@@ -1,0 +1,49 @@
+"""Coherence."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from eegframe.dsp.spectra import Transform
+from eegframe.measures.base import Arrays
+from eegframe.measures.from_spectra import CrossSpectralMeasure
+from eegframe.measures.outputs import Output
+from eegframe.measures.sites import Sites
+from eegframe.measures.spectra import Bins, Spectra
+
+
+@attrs.frozen(kw_only=True)
+class Coherence(CrossSpectralMeasure):
+    """Magnitude-squared, imaginary and lagged coherence, by Welch's method.
+
+    A period's value comes from its summed spectra, and a band's is the mean over its bins.
+
+    window: `hann` is SciPy's; `tukey` and `hann_symmetric` are Luna's.
+    detrend: remove each segment's mean.
+    spread: stretch the hop so that the segments reach the end of each epoch, as Luna does.
+    """
+
+    outputs = {
+        "coh": Output(about="|Sxy|^2 / (Sxx Syy), from 0 to 1; near 1/n for unrelated signals."),
+        "icoh": Output(about="Im(Sxy) / sqrt(Sxx Syy), from -1 to 1; positive: ch1 leads.", symmetry="antisymmetric"),
+        "lcoh": Output(about="Im(Sxy) / sqrt(Sxx Syy - Re(Sxy)^2); positive: ch1 leads.", symmetry="antisymmetric"),
+    }
+
+    window: Literal["hann", "tukey", "hann_symmetric", "hamming"] = "hann"
+    detrend: bool = True
+    spread: bool = False
+
+    def transform(self, sfreq: float) -> Transform:
+        return attrs.evolve(super().transform(sfreq), taper=(self.window,), detrend=self.detrend, spread=self.spread)
+
+    def accumulate(self, spectra: Spectra) -> Arrays:
+        sxx, syy = spectra.power()
+        return {"sxy": spectra.cross(), "sxx": sxx, "syy": syy}
+
+    def from_sums(self, sums: Arrays, bins: Bins, sites: Sites) -> Arrays:
+        coherency = sums["sxy"] / np.sqrt(sums["sxx"] * sums["syy"])
+        lagged = 1 - coherency.real**2
+        lagged[lagged < 1e-12] = np.nan  # copies of one signal leave only rounding
+        values = {"coh": coherency.real**2 + coherency.imag**2, "icoh": coherency.imag, "lcoh": coherency.imag / np.sqrt(lagged)}
+        return {name: bins.mean(value) for name, value in values.items()}

@@ -1,0 +1,90 @@
+"""What a measure declares about each of its variables, and how epochs become a period."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from eegframe.settings import Settings
+
+
+@attrs.frozen
+class Output(Settings):
+    """One variable of a result. A bare unit is shorthand for `Output(unit)`.
+
+    dims: axes after the channel or pair, each named by the measure's `axes`.
+    combine: how epochs become a period. All skip NaN; means and the mode weigh epochs by duration.
+    per: `channel`, `pair` or `recording`, where that differs from the measure's own kind.
+    symmetry: what swapping a pair's channels does to the value: nothing, a change of sign, or anything else.
+    about: formula, range and sign, in a sentence that is stored with the result.
+    labels: the texts that a categorical variable takes; the measure returns these or their indices.
+    missing: the text of a categorical variable that could not be computed.
+    needs: a setting without which the variable is left out, such as `surrogates`.
+    """
+
+    unit: str = ""
+    dims: Sequence[str] = ()
+    combine: Literal["mean", "sum", "median", "circular", "mode"] = "mean"
+    per: Literal["channel", "pair", "recording"] | None = attrs.field(default=None, kw_only=True)
+    symmetry: Literal["symmetric", "antisymmetric", "directed"] = attrs.field(default="symmetric", kw_only=True)
+    about: str = attrs.field(default="", kw_only=True)
+    labels: Sequence[str] = attrs.field(default=(), kw_only=True)
+    missing: str = attrs.field(default="", kw_only=True)
+    needs: str | None = attrs.field(default=None, kw_only=True)
+
+
+def full_turn(unit: str) -> float:
+    return 360.0 if unit.startswith(("deg", "°")) else 2 * np.pi
+
+
+class Combiner:
+    """Combines batches of one variable along their first axis. Only the median and the mode keep the batches."""
+
+    def __init__(self, how: str, unit: str = "") -> None:
+        self.how, self.turn = how, full_turn(unit)
+        self.total: np.ndarray | float = 0.0
+        self.weight: np.ndarray | float = 0.0
+        self.kept: list[tuple[np.ndarray, np.ndarray]] = []
+
+    def add(self, values: np.ndarray, weights: np.ndarray) -> "Combiner":
+        if self.how in ("median", "mode"):
+            self.kept.append((values, weights))
+            return self
+        weights = np.ones(len(values)) if self.how == "sum" else weights
+        present = ~np.isnan(values)
+        terms = np.exp(2j * np.pi / self.turn * values) if self.how == "circular" else values
+        self.total = self.total + np.tensordot(weights, np.where(present, terms, 0), 1)
+        self.weight = self.weight + np.tensordot(weights, present, 1)
+        return self
+
+    def result(self) -> np.ndarray:
+        if self.how in ("median", "mode"):
+            values, weights = (np.concatenate(parts) for parts in zip(*self.kept, strict=True))
+            return _median(values) if self.how == "median" else _mode(values, weights)
+        total, weight = np.asarray(self.total), np.where(np.asarray(self.weight) > 0, self.weight, np.nan)
+        if self.how == "circular":
+            return np.where(weight > 0, np.angle(total) * self.turn / (2 * np.pi) % self.turn, np.nan)
+        return total / weight if self.how == "mean" else np.where(weight > 0, total, np.nan)
+
+
+def combine(values: np.ndarray, how: str = "mean", unit: str = "", axis: int = 0) -> np.ndarray:
+    """Combine along one axis, with equal weights and without warnings where all is NaN."""
+    return Combiner(how, unit).add(np.moveaxis(values, axis, 0), np.ones(values.shape[axis])).result()
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)
+    ordered, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0, keepdims=True)  # NaN sorts last
+    low, high = (np.take_along_axis(ordered, index, 0)[0] for index in (np.maximum(count - 1, 0) // 2, count // 2))
+    return (low + high) / 2
+
+
+def _mode(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Ties go to the smallest value."""
+    best, most = np.full(values.shape[1:], np.nan), np.zeros(values.shape[1:])
+    for candidate in np.unique(values[~np.isnan(values)]):
+        share = np.tensordot(weights, values == candidate, 1)
+        best, most = np.where(share > most, candidate, best), np.maximum(share, most)
+    return best

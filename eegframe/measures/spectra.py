@@ -1,0 +1,93 @@
+"""The Fourier coefficients that a spectral measure is handed, and the sums that most measures need."""
+
+import functools
+import itertools
+from collections.abc import Iterator, Mapping
+
+import attrs
+import numpy as np
+
+from eegframe.dsp.spectra import window_power
+from eegframe.measures.sites import Sites
+
+
+@attrs.frozen(eq=False)
+class Bins:
+    """The frequencies at hand, and for each column of the result (band or frequency) its range among them."""
+
+    freqs: np.ndarray
+    columns: np.ndarray  # column x (first, past the end); empty where a band cannot be measured
+    sfreq: float
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        """From ... x frequency to ... x column."""
+        return self.sum(values) / np.diff(self.columns).ravel()
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        if (np.diff(self.columns) == 1).all():
+            return values[..., self.columns[:, 0]]
+        sums = [values[..., a:b].sum(axis=-1) if b > a else values[..., 0] * np.nan for a, b in self.columns.tolist()]
+        return np.stack(sums, axis=-1)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Spectra:
+    """Some windows of one period or epoch.
+
+    coefs: channel x window x piece x frequency, read-only, and zero where not `valid` (channel x window).
+    starts: numbers that identify the windows, in samples.
+    totals: on a second pass, the sums of the first.
+    """
+
+    coefs: np.ndarray
+    valid: np.ndarray
+    starts: np.ndarray
+    group_edges: np.ndarray
+    sites: Sites
+    bins: Bins
+    totals: Mapping[str, np.ndarray]
+
+    def counts(self) -> np.ndarray:
+        """For each site, the windows that are valid in both its channels."""
+        valid = self.valid.astype(np.float32)
+        return (valid @ valid.T)[self.sites.first, self.sites.second].astype(np.int64)
+
+    def cross(self) -> np.ndarray:
+        """Pair x frequency: X conj(Y), summed over windows. Its phase is positive where `ch1` leads."""
+        return self._products[:, self.sites.first, self.sites.second].T
+
+    def power(self) -> tuple[np.ndarray, np.ndarray]:
+        """Site x frequency: |X|^2 and |Y|^2, each summed over the windows that the site has."""
+        first, second = self.sites.first, self.sites.second
+        if (self.valid == self.valid[0]).all():
+            total = self.window_power.sum(axis=1)
+            return total[first], total[second]
+        masked = self.valid.astype(float) @ self.window_power  # channel x the channel that masks it x frequency
+        return masked[first, second], masked[second, first]
+
+    @functools.cached_property
+    def window_power(self) -> np.ndarray:
+        """Channel x window x frequency: |X|^2, summed over pieces."""
+        return window_power(self.coefs)
+
+    def phases(self) -> "Spectra":
+        """The same windows with each one's power scaled to 1, for measures of phase alone."""
+        scale = np.sqrt(self.window_power)[:, :, None]
+        return attrs.evolve(self, coefs=self.coefs / np.where(scale > 0, scale, 1))
+
+    def each_window(self) -> Iterator[np.ndarray]:
+        """Pair x frequency cross-spectra, one window at a time; zero where a pair lacks the window."""
+        for window in np.moveaxis(self.coefs, 1, 0):
+            yield (window[self.sites.first] * window[self.sites.second].conj()).sum(axis=1)
+
+    def groups(self) -> Iterator["Spectra"]:
+        """The runs of windows within which surrogates may shift: epochs, or about 30 s. Blocks never split one."""
+        for a, b in itertools.pairwise(self.group_edges.tolist()):
+            parts = {"coefs": self.coefs[:, a:b], "valid": self.valid[:, a:b], "starts": self.starts[a:b]}
+            yield attrs.evolve(self, group_edges=np.array([0, b - a]), **parts)  # type: ignore[arg-type]
+
+    @functools.cached_property
+    def _products(self) -> np.ndarray:
+        """One matrix product per frequency gives all pairs."""
+        matrices = np.ascontiguousarray(self.coefs.reshape(len(self.coefs), -1, self.coefs.shape[-1]).transpose(2, 0, 1))
+        return matrices @ matrices.conj().transpose(0, 2, 1)

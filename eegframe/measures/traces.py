@@ -1,0 +1,73 @@
+"""One channel's continuous signal, for measures that go channel by channel."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from eegframe.measures.selection import Selection
+from eegframe.recordings.clock import sample_at
+from eegframe.recordings.intervals import Intervals, runs
+
+_DROP_OUT_SECONDS = 1.0  # identical samples for this long are no signal
+
+
+class Stretch(NamedTuple):
+    start: float
+    data: np.ndarray
+
+
+class Trace:
+    """`stretches` hold signal without gaps, NaN or drop-outs. `selected` is their time within good epochs."""
+
+    def __init__(self, selection: Selection, column: int) -> None:
+        self._selection, self._column = selection, column
+        self.channel, self.recording = selection.channels[column], selection.recording
+        self.sfreq = self.channel.sfreq
+        self.notes: list[str] = []
+        self.details: dict[str, Any] = {}
+        good = selection.good[:, column]
+        wanted = self._time_of(good)
+        segments = np.unique(selection.epochs.segment[good]).tolist()
+        found = (stretch for segment in segments for stretch in self._stretches(segment))
+        self.stretches = [stretch for stretch in found if wanted.overlaps(*self.span(stretch))]
+        self._present = Intervals([self.span(stretch) for stretch in self.stretches])
+        self.selected = wanted & self._present
+
+    def span(self, stretch: Stretch) -> tuple[float, float]:
+        return stretch.start, stretch.start + len(stretch.data) / self.sfreq
+
+    def sample_ranges(self, stretch: Stretch, time: Intervals | None = None) -> np.ndarray:
+        """(first, past the end) of each run of a stretch's samples that lies in `time`, by default the selected."""
+        inside = (self.selected if time is None else time) & Intervals([self.span(stretch)])
+        return sample_at(inside.bounds - stretch.start, self.sfreq).clip(0, len(stretch.data))
+
+    def mask(self, stretch: Stretch, time: Intervals | None = None) -> np.ndarray:
+        """Which of a stretch's samples are selected."""
+        mask = np.zeros(len(stretch.data), dtype=bool)
+        for first, last in self.sample_ranges(stretch, time).tolist():
+            mask[first:last] = True
+        return mask
+
+    def rows(self) -> Iterator[tuple[int, Intervals, np.ndarray]]:
+        """Each row of the result in which this channel has signal, with its time and its epochs."""
+        table = self._selection.epochs
+        alive = self._selection.good[:, self._column] & self._present.overlaps(table.onset, table.onset + table.duration)
+        for row, epochs in enumerate(self._selection.rows):
+            if alive[epochs].any():
+                yield row, self._time_of(epochs[alive[epochs]]) & self._present, epochs[alive[epochs]]
+
+    def _time_of(self, epochs: np.ndarray) -> Intervals:
+        onset, duration = self._selection.epochs.onset[epochs], self._selection.epochs.duration[epochs]
+        return Intervals(np.column_stack([onset, onset + duration]))
+
+    def _stretches(self, segment: int) -> Iterator[Stretch]:
+        length = self.recording.segment_length(segment, self.sfreq)
+        data = self.recording.source.read([self.channel.name], segment, 0, length)[0].view()
+        data.flags.writeable = False
+        alive, least = np.isfinite(data), max(int(_DROP_OUT_SECONDS * self.sfreq), 2)
+        repeats = runs(data[1:] == data[:-1])
+        for first, last in repeats[np.diff(repeats).ravel() >= min(least, length - 1)].tolist():
+            alive[first : last + 1] = False
+        start = self.recording.segments[segment][0]
+        yield from (Stretch(start + first / self.sfreq, data[first:last]) for first, last in runs(alive).tolist())

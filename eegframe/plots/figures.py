@@ -1,0 +1,69 @@
+"""What all figures share. They are made without pyplot, so drawing changes no global state."""
+
+import io
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure as PlainFigure
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933", "#882255")
+
+
+class Figure(PlainFigure):
+    """A Matplotlib figure that also shows itself in a notebook."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
+def png(figure: PlainFigure, dpi: int = 100) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
+
+
+def plain(text: object) -> str:
+    """A user's text, which must not be read as mathematics, nor hidden from a legend by an underscore."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+def panels(count: int, width: float = 3.2, height: float = 2.8, columns: int = 3, **shared: bool) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels in rows of at most `columns`."""
+    count = max(count, 1)
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    figure = Figure(figsize=(width * columns + 0.8, height * rows + 0.3), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    for spare in axes[count:]:
+        spare.remove()
+    for ax in axes[:count]:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.tick_params(labelsize=8, labelbottom=True)
+    return figure, axes[:count]
+
+
+def message(text: str) -> Figure:
+    figure = Figure(figsize=(5, 1))
+    figure.text(0.5, 0.5, plain(text), ha="center", va="center", color="#555555")
+    return figure
+
+
+def colour_scale(values: np.ndarray, signed: bool = False, robust: bool = False) -> dict:
+    """`cmap` and `norm`: diverging and centred on zero if the values take both signs."""
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite, [1, 99] if robust else [0, 100]) if len(finite) else (0, 1)
+    if signed or (low < -0.2 * high and high > -0.2 * low):
+        limit = max(-low, high) or 1
+        return {"cmap": "RdBu_r", "norm": Normalize(-limit, limit)}
+    return {"cmap": "viridis", "norm": Normalize(low, high if high > low else low + 1)}
+
+
+def label_of(name: object, unit: str | None) -> str:
+    return plain(f"{name} ({unit})" if unit else name)

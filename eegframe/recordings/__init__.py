@@ -1,0 +1,1 @@
+"""Recordings, their channels and annotations, and the choice of what to analyse."""

@@ -1,0 +1,143 @@
+"""EDF, EDF+C, EDF+D and BDF recordings.
+
+Samples are read here, not by edfio or MNE, because both close up the gaps of EDF+D and MNE raises every channel to
+the fastest rate. edfio, pyedflib and MNE are the references in the tests.
+"""
+
+import datetime
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from eegframe.errors import FileError, listing
+from eegframe.recordings import limits
+from eegframe.recordings.annotations import Annotations
+from eegframe.recordings.readers.binary import BinaryFile
+from eegframe.recordings.readers.contents import Contents, Piece, on_clock, place
+from eegframe.recordings.readers.edf_annotations import read_tals
+from eegframe.recordings.readers.edf_header import Header, Signal, read_header
+from eegframe.recordings.readers.options import ReadOptions
+
+_READ_BYTES = 1 << 22
+
+
+def read_edf(path: Path, options: ReadOptions) -> Contents:
+    header = read_header(BinaryFile.at(path), options.extra_records)
+    signals = [signal for signal in header.signals if not signal.is_annotations and signal.samples]
+    if not signals:
+        raise FileError(f"{path.name} holds annotations but no signal. Pass it as annotations= with its recording.")
+    limits.within(header.records * header.record_duration, limits.SECONDS, "seconds", path.name)
+    rates = [_rate(signal.samples / header.record_duration) for signal in signals]
+    stamps, annotations, notes = read_tals(header)
+    if empty := [signal.label for signal in header.signals if not signal.samples]:
+        notes.append(f"Channels without samples were left out: {listing(empty)}.")
+    pieces, origin = _pieces(header, stamps, max(rates), notes)
+    annotations = annotations.shifted(-origin)
+    for signal, rate in zip(signals, rates, strict=True):
+        if header.width == 3 and signal.label.casefold() == "status":
+            annotations += _status_events(header, signal, rate, pieces)
+    facts = {row: {"negative_gain": s.gain < 0, "calibrated": not math.isnan(s.gain)} for row, s in enumerate(signals)}
+    labels, units = [signal.label for signal in signals], [signal.unit for signal in signals]
+    samples, notes = _Samples(header, signals), [*header.notes, *notes]
+    return Contents(samples, labels, rates, units, pieces, annotations, notes, facts, *_start(header, origin), [path])
+
+
+def _rate(quotient: float) -> float:
+    """Without the rounding of, say, 7 samples per 0.035 s, so that equal rates compare equal."""
+    return float(round(quotient)) if abs(quotient - round(quotient, 0)) < 1e-12 * quotient < 1 else quotient
+
+
+def _start(header: Header, origin: float) -> tuple[datetime.date | None, datetime.time | None]:
+    if header.time is None:
+        return header.date, None
+    try:
+        day = header.date or datetime.date(2000, 1, 1)
+        moment = datetime.datetime.combine(day, header.time) + datetime.timedelta(seconds=origin)
+    except OverflowError:
+        return None, None
+    return header.date and moment.date(), moment.time()
+
+
+def _pieces(header: Header, stamps: np.ndarray | None, sfreq: float, notes: list[str]) -> tuple[list[Piece], float]:
+    """The continuous stretches, and the time of the first sample after the header's start."""
+    whole, name = [Piece(0.0, header.records * header.record_duration)], header.file.path.name
+    if stamps is None and not header.discontinuous:
+        return whole, 0.0
+    stamps = np.full(header.records, np.nan) if stamps is None else stamps
+    tolerance = max(0.5 / sfreq, 1e-4)  # writers round their stamps
+    jumps = np.diff(stamps) - header.record_duration
+    if np.isnan(stamps).any() or (jumps < -tolerance).any():
+        if header.discontinuous:
+            record = int(np.argmax(np.isnan(stamps) | np.r_[False, jumps < -tolerance])) + 1
+            raise FileError(
+                f"{name} is discontinuous (EDF+D), but the time stamp of record {record} is missing or runs backwards, "
+                "so its samples cannot be placed in time. Export it again."
+            )
+        notes.append("Some record time stamps are missing or out of order; the file is marked continuous and read so.")
+        return whole, float(stamps[0]) if 0 <= stamps[0] < 1 else 0.0
+    firsts = np.r_[0, np.flatnonzero(jumps > tolerance) + 1]
+    limits.within(len(firsts), limits.SEGMENTS, "segments", name)
+    limits.within(abs(stamps).max(), limits.SECONDS, "seconds", name)
+    if len(firsts) > 1 and not header.discontinuous:
+        notes.append("The file is marked continuous, but its time stamps show gaps; the stamps were followed.")
+    if (drift := abs(jumps[jumps <= tolerance].sum())) > 2 * tolerance:
+        notes.append(f"The record time stamps drift {drift:.3g} s from the sample count, which was followed.")
+    durations = np.diff(firsts, append=header.records) * header.record_duration
+    return place((stamps[firsts] - stamps[0]).tolist(), durations.tolist()), float(stamps[0])
+
+
+def _status_events(header: Header, signal: Signal, sfreq: float, pieces: Sequence[Piece]) -> Annotations:
+    """BioSemi's triggers: each change of the low 16 bits to a code other than 0. The high bits are device state."""
+    at_once, indices, codes = max(_READ_BYTES // (3 * signal.samples), 1), [], []
+    previous = None
+    for record in range(0, header.records, at_once):
+        values = _digital(header, [signal], record, min(record + at_once, header.records))[0].ravel() & 0xFFFF
+        changes = np.flatnonzero((np.diff(values, prepend=values[0] if previous is None else previous) != 0) & (values != 0))
+        indices += (changes + record * signal.samples).tolist()
+        codes += values[changes].tolist()
+        limits.within(len(codes), limits.ANNOTATIONS, "status events", header.file.path.name)
+        previous = values[-1]
+    return Annotations(on_clock(np.array(indices) / sfreq, pieces), 0.0, codes)
+
+
+def _digital(header: Header, signals: Sequence[Signal], first: int, last: int) -> list[np.ndarray]:
+    """Record x sample integers of each signal. Only the bytes from the first signal to the last are read."""
+    low = min(signal.first for signal in signals)
+    length = header.width * (max(signal.first + signal.samples for signal in signals) - low)
+    start, step = header.size + first * header.record_bytes, header.record_bytes
+    if step - length < 8192:  # reading through a short stretch is quicker than seeking over it
+        raw = header.file.read([start], (last - first) * step).reshape(-1, step)[:, low * header.width :]
+    else:
+        offset = start + low * header.width
+        raw = header.file.read(range(offset, offset + (last - first) * step, step), length)
+    parts = [raw[:, (s.first - low) * header.width : (s.first - low + s.samples) * header.width] for s in signals]
+    return [part.view("<i2") if header.width == 2 else _int24(part) for part in parts]
+
+
+def _int24(raw: np.ndarray) -> np.ndarray:
+    wide = np.zeros((len(raw), raw.shape[1] // 3, 4), dtype=np.uint8)
+    wide[..., 1:] = raw.reshape(len(raw), -1, 3)
+    return wide.view("<i4")[..., 0] >> 8
+
+
+@attrs.frozen
+class _Samples:
+    header: Header
+    signals: Sequence[Signal]
+
+    def __call__(self, rows: list[int], start: int, stop: int) -> np.ndarray:
+        signals = [self.signals[row] for row in rows]
+        per_record = signals[0].samples
+        first, last = start // per_record, -(-stop // per_record)
+        data = np.empty((len(rows), last - first, per_record))
+        at_once = max(_READ_BYTES // self.header.record_bytes, 1)
+        for record in range(first, last, at_once):
+            counts = _digital(self.header, signals, record, min(record + at_once, last))
+            for out, signal, digital in zip(data, signals, counts, strict=True):
+                part = out[record - first : record - first + at_once]
+                np.multiply(digital, signal.gain, out=part)
+                part += signal.offset
+        return data.reshape(len(rows), -1)[:, start - first * per_record : stop - first * per_record]

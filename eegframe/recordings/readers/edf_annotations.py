@@ -1,0 +1,50 @@
+"""The time-stamped annotation lists (TALs) of EDF+ and BDF+."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from eegframe.recordings import limits
+from eegframe.recordings.annotations import Annotations
+from eegframe.recordings.readers.edf_header import Header, Signal, decode
+
+CHANNEL_MARK = "@@"  # MNE's way to tie an annotation to a channel
+_TIMING = re.compile(rb"([+-]\d{1,12}(?:[.,]\d*)?)(?:\x15(\d{1,12}(?:[.,]\d*)?)?)?")
+_ONLY_STAMP = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)\x14\x14")
+# Some writers leave out the NUL that ends the time-keeping TAL.
+_UNENDED_STAMP = re.compile(rb"^([+-][\d.]+\x14\x14)(?=[+-][\d.\x15]+\x14[^\0])")
+
+
+def read_tals(header: Header) -> tuple[np.ndarray | None, Annotations, list[str]]:
+    """Each record's start (NaN where unreadable), the annotations, and notes. Times count from the header's start."""
+    signals = [signal for signal in header.signals if signal.is_annotations and signal.samples]
+    if not signals:
+        return None, Annotations(), []
+    stamps, rows, damaged = np.full(header.records, np.nan), [], 0
+    for signal in signals:
+        for record, raw in enumerate(_records(header, signal)):
+            if signal is signals[0] and (stamp := _ONLY_STAMP.fullmatch(raw)):
+                stamps[record] = float(stamp[1])
+                continue
+            for index, tal in enumerate(re.finditer(rb"[^\0]+", _UNENDED_STAMP.sub(b"\\1\0", raw))):
+                timing, *texts = tal[0].split(b"\x14")
+                if not (texts and (match := _TIMING.fullmatch(timing))):
+                    damaged += 1
+                    continue
+                onset, duration = (float((part or b"0").replace(b",", b".")) for part in match.groups())
+                if signal is signals[0] and index == 0 and not texts[0]:
+                    stamps[record] = onset
+                rows += [(onset, duration, *decode(text).partition(CHANNEL_MARK)[::2]) for text in texts if text]
+                limits.within(len(rows), limits.ANNOTATIONS, "annotations", header.file.path.name)
+    notes = [f"{damaged} damaged annotation entries could not be read."] if damaged else []
+    return stamps, Annotations(*zip(*rows, strict=True)), notes
+
+
+def _records(header: Header, signal: Signal) -> Iterator[bytes]:
+    length, step = signal.samples * header.width, header.record_bytes
+    first = header.size + signal.first * header.width
+    offsets = range(first, first + header.records * step, step)
+    at_once = max((1 << 22) // length, 1)
+    for start in range(0, header.records, at_once):
+        yield from (row.tobytes().rstrip(b"\0") for row in header.file.read(offsets[start : start + at_once], length))

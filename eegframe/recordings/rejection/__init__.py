@@ -1,0 +1,1 @@
+"""Rules that reject epochs, for one channel or for all."""

@@ -1,0 +1,91 @@
+"""Where samples come from. Readers and steps each provide a source; a recording only asks it for ranges."""
+
+import tempfile
+import weakref
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
+
+import attrs
+import numpy as np
+
+from eegframe.errors import FileError
+from eegframe.files import PathLike
+
+BLOCK_SAMPLES = 1 << 20  # over all channels: 8 MB, so that a block stays in the processor's cache
+
+
+class Source(Protocol):
+    def read(self, names: Sequence[str], segment: int, start: int, stop: int) -> np.ndarray:
+        """Channel x time, for channels of one rate. Samples count from the segment's start and lie within it.
+
+        The caller must not write to the array.
+        """
+
+
+@attrs.frozen
+class ScaledSource:
+    """Another source, with some channels multiplied by a factor."""
+
+    parent: Source
+    factors: Mapping[str, float]
+
+    def read(self, names: Sequence[str], segment: int, start: int, stop: int) -> np.ndarray:
+        data = self.parent.read(names, segment, start, stop)
+        factors = np.array([self.factors.get(name, 1.0) for name in names])
+        return data if (factors == 1).all() else data * factors[:, None]
+
+
+class RecentSource:
+    """Remembers the last range read of each set of channels, so that measures that advance together read once."""
+
+    def __init__(self, parent: Source, most: int = 4) -> None:
+        self.parent, self.most = parent, most
+        self.recent: dict[tuple[str, ...], tuple[int, int, np.ndarray]] = {}
+
+    def read(self, names: Sequence[str], segment: int, start: int, stop: int) -> np.ndarray:
+        key = tuple(names)
+        known, first, data = self.recent.pop(key, (-1, 0, np.empty((0, 0))))
+        if known != segment or not first <= start < first + data.shape[1]:
+            first, data = start, self.parent.read(names, segment, start, stop)
+        elif stop - first > data.shape[1] and 4 * (first + data.shape[1] - start) > stop - start:
+            rest = self.parent.read(names, segment, first + data.shape[1], stop)
+            first, data = start, np.concatenate([data[:, start - first :], rest], axis=1)
+        elif stop - first > data.shape[1]:  # too little in common to be worth a copy
+            first, data = start, self.parent.read(names, segment, start, stop)
+        self.recent[key] = (segment, first, data)
+        if len(self.recent) > self.most:
+            del self.recent[next(iter(self.recent))]
+        return data[:, start - first : stop - first]
+
+
+class DiskSource:
+    """Samples in a temporary file, which is deleted with this object."""
+
+    def __init__(self, lengths: Mapping[tuple[str, int], int], folder: PathLike | None) -> None:
+        starts = np.cumsum([0, *lengths.values()]).tolist()
+        self.offsets = dict(zip(lengths, starts, strict=False))
+        try:
+            with tempfile.NamedTemporaryFile(dir=folder, prefix="eegframe-", suffix=".f64", delete=False) as file:
+                self.path = Path(file.name)
+        except OSError as error:
+            raise FileError(f"Cannot cache the signal: {error.strerror}. Give a writable folder.") from error
+        weakref.finalize(self, self.path.unlink, missing_ok=True)
+
+    def write(self, names: Sequence[str], segment: int, start: int, data: np.ndarray) -> None:
+        try:
+            with self.path.open("r+b") as file:
+                for name, row in zip(names, data, strict=True):
+                    file.seek(8 * (self.offsets[name, segment] + start))
+                    file.write(np.ascontiguousarray(row, dtype=float).data)
+        except OSError as error:
+            raise FileError(f"Cannot cache the signal: {error.strerror}. Free space in {self.path.parent}.") from error
+
+    def read(self, names: Sequence[str], segment: int, start: int, stop: int) -> np.ndarray:
+        data = np.empty((len(names), stop - start))
+        with self.path.open("rb") as file:
+            for name, row in zip(names, data, strict=True):
+                file.seek(8 * (self.offsets[name, segment] + start))
+                if file.readinto(row) != row.nbytes:
+                    raise FileError("The cached signal was cut short. Cache the recording again.")
+        return data

@@ -1,0 +1,1 @@
+"""Steps make a new, lazy recording from another."""

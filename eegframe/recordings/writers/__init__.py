@@ -1,0 +1,1 @@
+"""Export to EDF+ and BrainVision."""

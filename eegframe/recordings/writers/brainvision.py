@@ -1,0 +1,55 @@
+"""Writing BrainVision: 32-bit floats, multiplexed. Our own because pybv writes no pauses and needs all in memory."""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+
+from eegframe.files import atomic
+from eegframe.recordings.readers.contents import NO_DATE
+from eegframe.recordings.recording import Recording
+from eegframe.recordings.units import MICROVOLT
+
+
+def write_brainvision(recording: Recording, path: Path) -> None:
+    data_path, marker_path = path.with_suffix(".eeg"), path.with_suffix(".vmrk")
+    common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data_path.name}"]
+    header = ["Brain Vision Data Exchange Header File Version 1.0", *common, f"MarkerFile={marker_path.name}"]
+    header += ["DataFormat=BINARY", "DataOrientation=MULTIPLEXED", f"NumberOfChannels={len(recording.signals)}"]
+    header += [f"SamplingInterval={1e6 / recording.sfreq!r}", "", "[Binary Infos]", "BinaryFormat=IEEE_FLOAT_32"]
+    header += ["", "[Channel Infos]"]
+    for number, channel in enumerate(recording.signals, 1):
+        unit = "\N{MICRO SIGN}V" if channel.unit == MICROVOLT else channel.unit or "n/a"  # blank would mean microvolts
+        header.append(f"Ch{number}={_escaped(channel.name)},,1,{unit}")
+    markers = ["Brain Vision Data Exchange Marker File, Version 1.0", *common, "", "[Marker Infos]"]
+    markers += [f"Mk{number}={entry}" for number, entry in enumerate(_markers(recording), 1)]
+    with atomic(path) as header_file, atomic(marker_path) as marker_file, atomic(data_path) as data_file:
+        with data_file.open("wb") as file:
+            for *_, data in recording.blocks(recording.signals):
+                file.write(data.T.astype("<f4").tobytes())
+        for scratch, lines in ((header_file, header), (marker_file, markers)):
+            scratch.write_text("\n".join([*lines, ""]), encoding="utf-8", newline="\r\n")
+
+
+def _escaped(text: str) -> str:
+    return " ".join(text.splitlines()).replace(",", "\\1")
+
+
+def _markers(recording: Recording) -> list[str]:
+    """Positions count stored samples from 1. What begins in a gap moves to the next sample and keeps its end."""
+    sfreq, (starts, stops) = recording.sfreq, np.array(recording.segments).T
+    firsts = np.cumsum([0, *(recording.segment_length(index, sfreq) for index in range(len(starts)))])
+    origin = datetime.datetime.combine(recording.start_date or NO_DATE, recording.start_time or datetime.time())
+    entries = []
+    for first, start in zip(firsts, starts, strict=False):
+        is_known = recording.start_time is not None or len(starts) > 1
+        stamp = f",{origin + datetime.timedelta(seconds=start):%Y%m%d%H%M%S%f}" if is_known else ""
+        entries.append(f"New Segment,,{first + 1},1,0{stamp}")
+    marks = recording.annotations.concerning(recording.channels)
+    for onset, duration, label, channel in zip(marks.onset, marks.duration, marks.label, marks.channel, strict=True):
+        segment = min(int(np.searchsorted(stops, onset, side="right")), len(stops) - 1)
+        late = max(starts[segment] - onset, 0)
+        position = firsts[segment] + round((onset + late - starts[segment]) * sfreq) + 1
+        points = max(round((duration - late) * sfreq), 2 if duration > late else 1)  # one point means no duration
+        entries.append(f"Comment,{_escaped(label)},{position},{points},{['', *recording.channels].index(channel)}")
+    return entries

@@ -1,0 +1,183 @@
+"""The base of every settings class. Type annotations are the only rules: they are checked when an object is made."""
+
+import functools
+import inspect
+import math
+import numbers
+import os
+import types
+import typing
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, Union
+
+import attrs
+
+from eegframe.errors import SettingsError, suggestion
+
+
+@attrs.frozen
+class Limit:
+    """A condition on a value, for use in `Annotated`."""
+
+    holds: Callable[[Any], bool]
+    wording: str
+
+
+Positive = Annotated[float, Limit(lambda x: x > 0, "above 0")]
+NonNegative = Annotated[float, Limit(lambda x: x >= 0, "of 0 or more")]
+Fraction = Annotated[float, Limit(lambda x: 0 <= x < 1, "from 0 to below 1")]
+Count = Annotated[int, Limit(lambda x: x >= 0, "of 0 or more")]
+AtLeastOne = Annotated[int, Limit(lambda x: x >= 1, "of 1 or more")]
+AtLeastTwo = Annotated[int, Limit(lambda x: x >= 2, "of 2 or more")]
+Range = Annotated[tuple[float, float], Limit(lambda x: 0 <= x[0] < x[1], "with 0 <= low < high")]
+NotEmpty = Limit(lambda x: len(x) > 0, "(at least one)")
+Names = Annotated[Sequence[str], NotEmpty]
+
+
+@attrs.frozen
+class Settings:
+    """A frozen set of keywords. Subclasses are declared with `@attrs.frozen`."""
+
+    def __new__(cls, *args: Any, **keywords: Any) -> Self:
+        if args or keywords:  # pickle and copy pass nothing
+            _check_call(cls, args, keywords)
+        return super().__new__(cls)
+
+    def __attrs_post_init__(self) -> None:
+        hints = type_hints(type(self))
+        for field in attrs.fields(type(self)):
+            value, hint = getattr(self, field.name), hints.get(field.name, Any)
+            if field.converter is None and not (value is None and field.default is None):
+                object.__setattr__(self, field.name, checked(value, hint, f"{type(self).__name__}: {field.alias}"))
+        self.validate()
+
+    def validate(self) -> None:
+        """Override to refuse a combination of settings, by raising `SettingsError`."""
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        """Like `cls(**keywords)`, for keywords that come from a file."""
+        _check_call(cls, (), keywords)
+        return cls(**keywords)
+
+
+def _check_call(cls: type[Settings], args: tuple, keywords: Mapping[str, Any]) -> None:
+    if "__attrs_attrs__" not in vars(cls) and set(inspect.get_annotations(cls)) - {"outputs"}:
+        raise SettingsError(f"{cls.__name__} declares settings but is not decorated. Put @attrs.frozen above it.")
+    known = [field.alias for field in attrs.fields(cls) if field.init]
+    for name in keywords:
+        if name not in known:
+            raise SettingsError(f"{cls.__name__} has no setting {name!r}. {suggestion(name, known)}")
+    try:
+        inspect.signature(cls.__init__).bind(None, *args, **keywords)
+    except TypeError as error:
+        raise SettingsError(f"{cls.__name__}: {error}. Its settings are: {', '.join(known)}.") from None
+
+
+@functools.cache
+def type_hints(cls: type) -> dict[str, Any]:
+    """The annotations of a class; none if they name something that is imported only for type checking."""
+    try:
+        return typing.get_type_hints(cls, include_extras=True)
+    except NameError:
+        return {}
+
+
+class _MismatchError(Exception):
+    pass
+
+
+def checked(value: Any, hint: Any, name: str) -> Any:
+    """`value` in the plain form of its annotation (lists become tuples, say), or an error that names it."""
+    try:
+        return _coerce(value, hint)
+    except _MismatchError:
+        raise SettingsError(f"{name} must be {_wording(hint)}, not {value!r:.200}.") from None
+
+
+def _require(condition: object) -> None:
+    if not condition:
+        raise _MismatchError
+
+
+def _coerce(value: Any, hint: Any) -> Any:
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated:
+        value = _coerce(value, parts[0])
+        _require(all(limit.holds(value) for limit in parts[1:] if isinstance(limit, Limit)))
+    elif origin in (Union, types.UnionType):
+        for option in parts:
+            with suppress(_MismatchError):
+                return _coerce(value, option)
+        raise _MismatchError
+    elif origin is Literal:
+        _require(isinstance(value, str | int) and value in parts)
+    elif origin in (Mapping, dict):
+        _require(isinstance(value, Mapping))
+        return {_coerce(key, parts[0]): _coerce(item, parts[1]) for key, item in value.items()}
+    elif origin in (Sequence, tuple):
+        return _coerce_items(value, parts, fixed=origin is tuple and parts[-1] is not Ellipsis)
+    elif isinstance(hint, type):
+        return _coerce_single(value, hint)
+    return value
+
+
+def _coerce_items(value: Any, parts: tuple, fixed: bool) -> tuple:
+    if isinstance(value, set | frozenset):
+        value = sorted(value)
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
+    _require(not fixed or len(items) == len(parts))
+    return tuple(_coerce(item, parts[index if fixed else 0]) for index, item in enumerate(items))
+
+
+def _coerce_single(value: Any, hint: type) -> Any:
+    if hint in (int, float):
+        _require(isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value))
+        _require(hint is float or value == int(value))
+        return hint(value)
+    if hint is Path:
+        _require(isinstance(value, str | os.PathLike))
+        return Path(value)
+    if issubclass(hint, Settings) and isinstance(value, Mapping):
+        return hint.from_keywords(value)
+    if hint in (str, bool, types.NoneType) or issubclass(hint, Settings):
+        _require(isinstance(value, hint))
+    return str(value) if hint is str else value
+
+
+def _wording(hint: Any) -> str:
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated:
+        return " ".join([_wording(parts[0]), *(limit.wording for limit in parts[1:] if isinstance(limit, Limit))])
+    if origin in (Union, types.UnionType):
+        return " or ".join(_wording(option) for option in parts)
+    if origin is Literal:
+        return " or ".join(repr(option) for option in parts)
+    if origin in (Mapping, dict):
+        return f"a table whose values are {_wording(parts[1])}"
+    if origin is tuple and parts[-1] is not Ellipsis:
+        return f"({', '.join(_wording(part) for part in parts)})"
+    if origin in (Sequence, tuple):
+        return f"a list, each item {_wording(parts[0])}"
+    words = {float: "a number", int: "a whole number", str: "text", bool: "true or false", types.NoneType: "None"}
+    return words.get(hint) or f"an instance of {getattr(hint, '__name__', hint)}"
+
+
+def describe(value: Any) -> Any:
+    """Settings as plain JSON values, spelled as in a study file. Paths are left out: they can name a patient."""
+    if attrs.has(type(value)):
+        fields = [field for field in attrs.fields(type(value)) if field.init]
+        return {"use": type(value).__name__} | {field.alias: describe(getattr(value, field.name)) for field in fields}
+    if isinstance(value, Mapping):
+        return {str(key): describe(item) for key, item in value.items()}
+    if isinstance(value, os.PathLike):
+        return "<file>"
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if hasattr(value, "tolist"):
+        return describe(value.tolist())
+    if isinstance(value, list | tuple):
+        return [describe(item) for item in value]
+    return getattr(value, "__qualname__", None) or repr(value)

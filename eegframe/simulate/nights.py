@@ -1,0 +1,52 @@
+"""Simulated NREM sleep."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from eegframe.recordings.labels import parse_label
+from eegframe.recordings.recording import Recording
+from eegframe.simulate.noise import Simulated, pink_noise
+
+
+def sleep(
+    duration: float = 600,
+    sfreq: float = 200,
+    channels: Sequence[str] = ("C3-M2", "C4-M1"),
+    flipped: Sequence[str] = (),
+    phase: float = 250,
+    seed: int = 0,
+) -> Simulated:
+    """Stage N2: pink noise, slow waves with a deep, sharp trough, and 13.5 Hz spindles. EOG picks up a third of it.
+
+    Half of the slow waves carry a spindle that peaks near `phase` degrees (90 is the trough, 270 the peak); other
+    spindles fall between waves. The events depend on the seed and the duration, not on the rate.
+    """
+    rng, times = np.random.default_rng(seed), np.arange(round(duration * sfreq)) / sfreq
+    slots = np.arange(3, duration - 4, 5.0)
+    slots = slots + rng.uniform(-1, 1, len(slots))
+    kind = rng.choice(["wave", "both", "spindle", "none"], len(slots), p=[0.3, 0.3, 0.15, 0.25])
+    waves = pd.DataFrame({"onset": slots, "duration": rng.uniform(1.0, 1.3, len(slots)), "depth": rng.uniform(70, 110, len(slots))})
+    peaks = slots + waves["duration"] * (phase + rng.normal(0, 15, len(slots))) / 360
+    lengths = rng.uniform(1.2, 1.8, len(slots))
+    spindles = pd.DataFrame({"onset": peaks - lengths / 2, "duration": lengths, "amplitude": rng.uniform(20, 28, len(slots))})
+    waves, spindles = waves[np.isin(kind, ["wave", "both"])], spindles[np.isin(kind, ["both", "spindle"])]
+    events = np.zeros(len(times))
+    for onset, length, depth in waves.to_numpy():
+        part, turn = _during(times, onset, length)
+        events[part] += depth * np.where(turn < 0.42, -np.sin(np.pi * turn / 0.42), 0.65 * np.sin(np.pi * (turn - 0.42) / 0.58))
+    for onset, length, amplitude in spindles.to_numpy():
+        part, turn = _during(times, onset, length)
+        events[part] += amplitude * np.sin(np.pi * turn) ** 2 * np.sin(2 * np.pi * 13.5 * length * turn)
+    brain = events + 10 * pink_noise(rng, events.shape, sfreq, 1.8)
+    gains = np.array([1 / 3 if parse_label(name).type == "eog" else 1.0 for name in channels])
+    data = gains[:, None] * brain + 10 * pink_noise(rng, (len(channels), len(times)), sfreq, 1.6)
+    data[np.isin(channels, flipped)] *= -1
+    recording = Recording.from_array(data, sfreq, channels, "uV").annotate(0, duration, "N2")
+    return Simulated(recording, {"slow_waves": waves, "spindles": spindles, "flipped": list(flipped), "phase": phase})
+
+
+def _during(times: np.ndarray, onset: float, length: float) -> tuple[slice, np.ndarray]:
+    part = slice(*np.searchsorted(times, [onset, onset + length]))
+    return part, (times[part] - onset) / length

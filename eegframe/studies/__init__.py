@@ -1,0 +1,1 @@
+"""Cohorts, study files, stored results, analyses and the report."""
