@@ -34,3 +34,13 @@ from .recordings.steps.filters import BandPass as BandPass
 from .recordings.steps.filters import BandStop as BandStop
 from .recordings.steps.rereference import Rereference as Rereference
 from .recordings.steps.resample import Resample as Resample
+from .studies.analyses.base import Analysis as Analysis
+from .studies.analyses.base import Findings as Findings
+from .studies.cohort import Cohort as Cohort
+from .studies.cohort import Member as Member
+from .studies.importers import read_wavi_coherence as read_wavi_coherence
+from .studies.results import StudyResults as StudyResults
+from .studies.study import Study as Study
+from .studies.work import Measurement as Measurement
+
+__version__: str

@@ -76,9 +76,13 @@ def _check_call(cls: type[Settings], args: tuple, keywords: Mapping[str, Any]) -
         raise SettingsError(f"{cls.__name__}: {error}. Its settings are: {', '.join(known)}.") from None
 
 
-@functools.cache
 def type_hints(cls: type) -> dict[str, Any]:
     """The annotations of a class; none if they name something that is imported only for type checking."""
+    return _type_hints(cls)
+
+
+@functools.lru_cache(maxsize=512)
+def _type_hints(cls: type) -> dict[str, Any]:
     try:
         return typing.get_type_hints(cls, include_extras=True)
     except NameError:
@@ -163,6 +167,14 @@ def _wording(hint: Any) -> str:
         return f"a list, each item {_wording(parts[0])}"
     words = {float: "a number", int: "a whole number", str: "text", bool: "true or false", types.NoneType: "None"}
     return words.get(hint) or f"an instance of {getattr(hint, '__name__', hint)}"
+
+
+def equal(first: Any, second: Any) -> bool:
+    """Whether two settings are surely the same. Arrays among them have no single answer, so then only identity is."""
+    try:
+        return bool(first == second)
+    except ValueError:
+        return first is second
 
 
 def describe(value: Any) -> Any:

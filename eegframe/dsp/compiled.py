@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numba
+import numpy as np
+
+Index = np.uint64  # an unsigned index spares the test for negative ones, which keeps a loop from being vectorised
 
 _Function = TypeVar("_Function", bound=Callable)
 
@@ -18,3 +21,8 @@ def kernel(function: _Function) -> _Function:
         return numba.njit(cache=True, **options)(function)  # type: ignore[call-overload]
     except RuntimeError:
         return numba.njit(**options)(function)  # type: ignore[call-overload]
+
+
+def inlined(function: _Function) -> _Function:
+    """For a formula inside a kernel's innermost loop, where a call would prevent vector instructions."""
+    return numba.njit(inline="always", fastmath=_FLAGS)(function)  # type: ignore[return-value]

@@ -1,65 +1,120 @@
-"""Sums over windows that no matrix product can give, because each window's cross-spectrum enters non-linearly.
-
-Coefficients come as channel x window x piece x (real, imaginary) x frequency, so that inner loops run along memory.
-"""
+"""Sums over the windows of many pairs of channels. Coefficients come as channel x window x piece x frequency."""
 
 import numpy as np
+from scipy.linalg.blas import zherk
 
-from eegframe.dsp.compiled import kernel
+from eegframe.dsp.compiled import Index, inlined, kernel
 
-
-def planar(coefs: np.ndarray) -> np.ndarray:
-    """Complex coefficients in the layout of these kernels."""
-    return np.stack([coefs.real, coefs.imag], axis=3)
+_LANES = 16  # rows are padded with zeros to a multiple of this, so that no loop has a slow remainder
 
 
-@kernel
-def _imaginary(x: np.ndarray, a: int, u: int, b: int, v: int, out: np.ndarray, row: int) -> None:
-    """Im(X conj(Y)), summed over pieces, for window u of channel a and window v of channel b."""
-    if x.shape[2] == 3:  # the usual three tapers, written out so that the sum stays in a register
-        for f in range(x.shape[4]):
-            out[row, f] = (
-                (x[a, u, 0, 1, f] * x[b, v, 0, 0, f] - x[a, u, 0, 0, f] * x[b, v, 0, 1, f])
-                + (x[a, u, 1, 1, f] * x[b, v, 1, 0, f] - x[a, u, 1, 0, f] * x[b, v, 1, 1, f])
-                + (x[a, u, 2, 1, f] * x[b, v, 2, 0, f] - x[a, u, 2, 0, f] * x[b, v, 2, 1, f])
-            )
-        return
-    for f in range(x.shape[4]):
-        out[row, f] = 0.0
-    for k in range(x.shape[2]):
-        for f in range(x.shape[4]):
-            out[row, f] += x[a, u, k, 1, f] * x[b, v, k, 0, f] - x[a, u, k, 0, f] * x[b, v, k, 1, f]
+def cross_sums(coefs: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Pair x frequency: X conj(Y), summed over windows and pieces, by one Hermitian product per frequency.
 
-
-@kernel
-def lag_sums(x: np.ndarray, first: np.ndarray, second: np.ndarray, overlapping: np.ndarray, sums: np.ndarray) -> None:
-    """Add to pair x 4 x frequency: the sums of I and |I|, and of the products in their squares that share samples.
-
-    I is a window's imaginary cross-spectrum. `overlapping[w]` earlier windows share samples with window w.
+    Only one triangle is computed, so `first` must not exceed `second`.
     """
-    windows, freqs = x.shape[1], x.shape[4]
-    parts = np.empty((windows + 1, freqs))
-    parts[windows] = 0.0
+    channels, freqs = len(coefs), coefs.shape[-1]
+    sums, places = np.empty((freqs, len(first)), dtype=complex), first * channels + second
+    product = np.zeros((channels, channels), dtype=complex, order="F")
+    for start in range(0, freqs, 8):
+        for f, matrix in enumerate(_by_frequency(coefs, start, min(start + 8, freqs)), start):
+            zherk(1.0, matrix.T, c=product, trans=2, lower=1, overwrite_c=1).T.take(places, out=sums[f], mode="clip")
+    return sums.T
+
+
+@kernel
+def _by_frequency(coefs: np.ndarray, start: int, stop: int) -> np.ndarray:
+    channels, windows, pieces, _ = coefs.shape
+    out = np.empty((stop - start, channels, windows * pieces), dtype=np.complex128)
+    for c in range(channels):
+        for w in range(windows):
+            for k in range(pieces):
+                for f in range(stop - start):
+                    out[f, c, w * pieces + k] = coefs[c, w, k, Index(start + f)]
+    return out
+
+
+@kernel
+def _aligned_zeros(freqs: int, channels: int, rows: int, width: int) -> np.ndarray:
+    """Starting on a cache line, since a vector load that straddles two costs double."""
+    size = freqs * channels * rows * width
+    raw = np.zeros(size + 8)
+    skip = -np.int64(raw.ctypes.data) % 64 // 8
+    return raw[skip : skip + size].reshape(freqs, channels, rows, width)
+
+
+@kernel
+def _rows(coefs: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Frequency x channel x (real, imaginary of each piece) x window, so that sums over windows run along memory.
+
+    Pieces are padded with zeros to a multiple of three, the usual number, which the loops below write out.
+    """
+    channels, windows, pieces, _ = coefs.shape
+    out = _aligned_zeros(stop - start, channels, -(-pieces // 3) * 6, -(-windows // _LANES) * _LANES)
+    for c in range(channels):
+        for w in range(windows):
+            for k in range(pieces):
+                for f in range(stop - start):
+                    value = coefs[c, w, k, Index(start + f)]
+                    out[f, c, 2 * k, w], out[f, c, 2 * k + 1, w] = value.real, value.imag
+    return out
+
+
+@inlined
+def _imaginary(x: np.ndarray, y: np.ndarray, a: Index, b: Index, k: int, u: int, v: int | np.integer) -> float:
+    """Im(X conj(Y)) of three pieces, from row k on, for window u of channel a in x and window v of channel b in y."""
+    return (
+        (x[a, k + 1, u] * y[b, k, v] - x[a, k, u] * y[b, k + 1, v])
+        + (x[a, k + 3, u] * y[b, k + 2, v] - x[a, k + 2, u] * y[b, k + 3, v])
+        + (x[a, k + 5, u] * y[b, k + 4, v] - x[a, k + 4, u] * y[b, k + 5, v])
+    )
+
+
+@kernel
+def lag_sums(coefs: np.ndarray, first: np.ndarray, second: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
+    """Frequency x pair x 4: the sums of I and of |I|, and the terms of their squares that share samples.
+
+    I is a window's imaginary cross-spectrum. `overlaps[d, w]` is 1 if windows w and w + d + 1 share samples.
+    """
+    freqs, width = coefs.shape[3], -(-coefs.shape[1] // _LANES) * _LANES
+    sums, twice = np.empty((freqs, len(first), 4)), np.zeros((max(len(overlaps), 1), width))
+    twice[: len(overlaps), : coefs.shape[1]] = 2 * overlaps
+    for start in range(0, freqs, 4):
+        rows = _rows(coefs, start, min(start + 4, freqs))
+        for f in range(len(rows)):
+            _lag_sums_at(rows[f], first, second, twice, sums[start + f])
+    return sums
+
+
+@kernel
+def _lag_sums_at(x: np.ndarray, first: np.ndarray, second: np.ndarray, twice: np.ndarray, out: np.ndarray) -> None:
+    width = x.shape[2]
+    parts = np.zeros(width + len(twice))
     for p in range(len(first)):
-        for w in range(windows):
-            _imaginary(x, first[p], w, second[p], w, parts, w)
-        for w in range(windows):
-            before = w - 1 if overlapping[w] else windows
-            for f in range(freqs):
-                value, shared = parts[w, f], 2 * parts[w, f] * parts[before, f]
-                sums[p, 0, f] += value
-                sums[p, 1, f] += abs(value)
-                sums[p, 2, f] += value * value + shared
-                sums[p, 3, f] += value * value + abs(shared)
-            for earlier in range(w - overlapping[w], w - 1):
-                for f in range(freqs):
-                    sums[p, 2, f] += 2 * parts[w, f] * parts[earlier, f]
-                    sums[p, 3, f] += 2 * abs(parts[w, f] * parts[earlier, f])
+        a, b = Index(first[p]), Index(second[p])
+        for w in range(width):
+            parts[w] = _imaginary(x, x, a, b, 0, w, w)
+        for k in range(6, x.shape[1], 6):
+            for w in range(width):
+                parts[w] += _imaginary(x, x, a, b, k, w, w)
+        signed = absolute = shared = shared_absolute = 0.0
+        for w in range(width):
+            value, product = parts[w], parts[w] * parts[w + 1] * twice[0, w]
+            signed += value
+            absolute += abs(value)
+            shared += value * value + product
+            shared_absolute += value * value + abs(product)
+        for d in range(1, len(twice)):
+            for w in range(width):
+                product = parts[w] * parts[w + d + 1] * twice[d, w]
+                shared += product
+                shared_absolute += abs(product)
+        out[p, 0], out[p, 1], out[p, 2], out[p, 3] = signed, absolute, shared, shared_absolute
 
 
 @kernel
 def shifted_lag_sums(
-    x: np.ndarray,
+    coefs: np.ndarray,
     valid: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
@@ -67,22 +122,68 @@ def shifted_lag_sums(
     least: int,
     sums: np.ndarray,
 ) -> None:
-    """Add to pair x surrogate x 2 x frequency: the sums of I and |I| with the second channel's windows rotated.
+    """Add to frequency x pair x surrogate x 2: the sums of I and of |I| with the second channel's windows rotated.
 
     Only windows valid in both channels take part. Each draw in [0, 1) picks a shift of at least `least` either way.
     """
-    part = np.empty((1, x.shape[4]))
-    for p in range(len(first)):
-        both = np.flatnonzero(valid[first[p]] & valid[second[p]])
-        n = len(both)
-        low = min(least, n // 2)
-        for s in range(len(draws) if n > 1 else 0):
-            shift = low + int(draws[s] * (n - 2 * low + 1))
-            for w in range(n):
-                _imaginary(x, first[p], both[w], second[p], both[(w + shift) % n], part, 0)
-                for f in range(x.shape[4]):
-                    sums[p, s, 0, f] += part[0, f]
-                    sums[p, s, 1, f] += abs(part[0, f])
+    windows, freqs = coefs.shape[1], coefs.shape[3]
+    counts = valid.sum(axis=1)
+    fewest = np.minimum(counts[first], counts[second])
+    complete, partial = np.flatnonzero(fewest == windows), np.flatnonzero((fewest > 1) & (fewest < windows))
+    zero, one = np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
+    for start in range(0, freqs, 4):
+        rows = _rows(coefs, start, min(start + 4, freqs))
+        for f in range(len(rows)):
+            _add_shifts(rows[f], windows, first[complete], second[complete], complete, draws, least, sums[start + f])
+        for p in partial:
+            both = np.flatnonzero(valid[first[p]] & valid[second[p]])
+            for f in range(len(rows)):
+                packed = np.zeros((2, *rows.shape[2:]))
+                for k in range(rows.shape[2]):
+                    for w in range(len(both)):
+                        packed[0, k, w], packed[1, k, w] = rows[f, first[p], k, both[w]], rows[f, second[p], k, both[w]]
+                _add_shifts(packed, len(both), zero, one, zero + p, draws, least, sums[start + f])
+
+
+@kernel
+def _add_shifts(
+    x: np.ndarray,
+    windows: int,
+    first: np.ndarray,
+    second: np.ndarray,
+    places: np.ndarray,
+    draws: np.ndarray,
+    least: int,
+    out: np.ndarray,
+) -> None:
+    y = np.zeros((x.shape[0], x.shape[1], 2 * x.shape[2]))  # each row twice over, so that a rotation is an offset
+    for c in range(x.shape[0]):
+        for k in range(x.shape[1]):
+            for w in range(windows):
+                y[c, k, w] = y[c, k, w + windows] = x[c, k, w]
+    low = min(least, windows // 2)
+    for p in range(len(places) if windows > 1 else 0):
+        a, b = Index(first[p]), Index(second[p])
+        for s in range(len(draws)):
+            shift = np.uint32(low + draws[s] * (windows - 2 * low + 1))
+            signed = absolute = 0.0
+            for w in range(x.shape[2] if x.shape[1] == 6 else 0):
+                value = _imaginary(x, y, a, b, 0, w, w + shift)
+                signed += value
+                absolute += abs(value)
+            for w in range(0 if x.shape[1] == 6 else windows):
+                value = 0.0
+                for k in range(0, x.shape[1], 6):
+                    value += _imaginary(x, y, a, b, k, w, w + shift)
+                signed += value
+                absolute += abs(value)
+            out[places[p], s, 0] += signed
+            out[places[p], s, 1] += absolute
+
+
+def planar(coefs: np.ndarray) -> np.ndarray:
+    """Channel x window x piece x (real, imaginary) x frequency."""
+    return np.stack([coefs.real, coefs.imag], axis=3)
 
 
 @kernel
@@ -124,7 +225,7 @@ def slope_jackknife(
             for band in range(len(bands)):
                 change = -slopes[p, band]
                 for f in range(bands[band, 0], bands[band, 1]):
-                    change += steps[np.uint64(f)]
+                    change += steps[Index(f)]
                 if not np.isnan(change):
                     moments[0, p, band] += change
                     moments[1, p, band] += change * change

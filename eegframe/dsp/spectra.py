@@ -64,7 +64,16 @@ class Transform:
             series.flags.writeable = False  # one compiled version serves all callers
             for first in range(0, len(starts), at_once):
                 part = slice(first, first + at_once)
-                _taper(series, starts[part], offsets, tapers, self.detrend, buffer, usable[channel, part], offset[channel, part])
+                _taper(
+                    series,
+                    starts[part],
+                    offsets,
+                    tapers,
+                    self.detrend,
+                    buffer,
+                    usable[channel, part],
+                    offset[channel, part],
+                )
                 values[channel, part] = fft.rfft(buffer[: len(starts[part])])[..., bins]
         return Coefficients(values, usable, offset)
 

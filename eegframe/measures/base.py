@@ -33,6 +33,7 @@ class Measure(Settings):
 
     outputs: ClassVar[Outputs] = {}
     interim: ClassVar[Outputs] = {}  # combined like outputs and handed to `finish`, but not kept
+    headline: ClassVar[str | None] = None  # the output that plots and reports show; by default the first
     observation: ClassVar[str] = "epochs"  # what `n` counts
     needs_microvolts: ClassVar[bool] = False  # for amplitude thresholds: channels of unknown unit are refused
     window_seconds: ClassVar[float | None] = None  # cuts up whole stretches, where the Epoching has no length
@@ -108,7 +109,9 @@ class PairMeasure(Measure):
     def __attrs_post_init__(self) -> None:
         Settings.__attrs_post_init__(self)
         if self.pairs and (self.channels or self.against):
-            raise SettingsError(f"{type(self).__name__}: pairs= names its own channels. Leave out channels and against.")
+            raise SettingsError(
+                f"{type(self).__name__}: pairs= names its own channels. Leave out channels and against."
+            )
 
     def sites(self, recording: Recording) -> Sites:
         if self.pairs:
@@ -125,7 +128,9 @@ class PairMeasure(Measure):
         if not self.ordered:
             pairs = [(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]]
         if not pairs:
-            raise DataError(f"{type(self).__name__} needs two channels, but has only {channels[0].name}. Set channels=.")
+            raise DataError(
+                f"{type(self).__name__} needs two channels, but has only {channels[0].name}. Set channels=."
+            )
         common_rate(channels)
         return Sites.of_pairs(channels, pairs)
 

@@ -110,5 +110,7 @@ def _blanked(
                 f"{owner} returned {name!r} with shape {array.shape}; it must start with epoch x "
                 f"{declared[name].per or sites.kind}, {mask.shape}. Reduce over the last axis only."
             )
-        blanked[name] = array if mask.all() else np.where(mask.reshape(mask.shape + (1,) * (array.ndim - 2)), array, np.nan)
+        blanked[name] = (
+            array if mask.all() else np.where(mask.reshape(mask.shape + (1,) * (array.ndim - 2)), array, np.nan)
+        )
     return blanked

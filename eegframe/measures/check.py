@@ -39,7 +39,9 @@ def check_measure(measure: Measure | type[Measure], recording: Recording | None 
             check(trial)
         except Exception as error:  # whatever the measure raises is a finding
             if "read-only" in str(error):
-                raise MeasureError(f"{type(measure).__name__} fails on untouched input: it writes to its data.") from error
+                raise MeasureError(
+                    f"{type(measure).__name__} fails on untouched input: it writes to its data."
+                ) from error
             if check is _repeatable:
                 raise MeasureError(f"{type(measure).__name__} fails on {name}: {error}") from error
             failures.append(f"{name}: {error}")
@@ -143,7 +145,9 @@ def _gaps(trial: _Trial) -> None:
     declared = trial.measure.declared()
     _same(one, other, skip=lambda name: name in declared and (declared[name].needs or declared[name].labels))
     events = one.events
-    _require(Intervals(segments).covers(events["onset"], events["onset"] + events["duration"]).all(), "an event is in one.")
+    _require(
+        Intervals(segments).covers(events["onset"], events["onset"] + events["duration"]).all(), "an event is in one."
+    )
 
 
 def _empty_selection(trial: _Trial) -> None:

@@ -18,7 +18,7 @@ from eegframe.recordings.epochs import Epochs, block_seconds
 from eegframe.recordings.recording import Recording
 from eegframe.recordings.sources import RecentSource
 from eegframe.recordings.units import MICROVOLT
-from eegframe.settings import Positive, checked, describe
+from eegframe.settings import Positive, checked, describe, equal
 
 
 def compute(
@@ -34,7 +34,7 @@ def compute(
     `block` is the seconds of signal held at once. It changes memory use, not results.
     """
     measures = checked(measures, Sequence[Measure], "measures")
-    return Computation(recording, epoching, block).results(measures, checked(by, By, "by"))
+    return Computation(recording, epoching, block).results([(measure, checked(by, By, "by")) for measure in measures])
 
 
 class Computation:
@@ -49,32 +49,25 @@ class Computation:
         self.shared: dict[Any, Any] = {}
         self.jobs: dict[tuple, _Job] = {}
 
-    def results(self, measures: Sequence[Measure], by: By) -> list[Result]:
-        jobs = [self._job(measure, by) for measure in measures]
+    def results(self, requests: Sequence[tuple[Measure, By]]) -> list[Result]:
+        jobs = [self._job(measure, by) for measure, by in requests]
         while running := [job for job in jobs if job.result is None]:
             min(running, key=lambda job: job.position).advance()
         return [job.result for job in jobs if job.result is not None]
 
     def _job(self, measure: Measure, by: By) -> "_Job":
         key = (type(measure), json.dumps(describe(measure)), by)
-        if key in self.jobs and not self.jobs[key].failed and _equal(self.jobs[key].measure, measure):
+        if key in self.jobs and not self.jobs[key].failed and equal(self.jobs[key].measure, measure):
             return self.jobs[key]
         sites, epochs = measure.sites(self.epochs.recording), self._epochs(measure)
         block = self.block or block_seconds(sites.channels)
-        selection = Selection(epochs, sites, by, block, self.shared, lambda m, b: self.results([m], b)[0])
+        selection = Selection(epochs, sites, by, block, self.shared, lambda m, b: self.results([(m, b)])[0])
         self.jobs[key] = _Job(measure, selection, self.epoching)
         return self.jobs[key]
 
     def _epochs(self, measure: Measure) -> Epochs:
         whole = self.epoching.length is None
         return self.epochs.split(measure.window_seconds) if whole and measure.window_seconds else self.epochs
-
-
-def _equal(first: Measure, second: Measure) -> bool:
-    try:
-        return bool(first == second)
-    except ValueError:  # settings that hold arrays
-        return first is second
 
 
 class _Job:

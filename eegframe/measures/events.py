@@ -30,6 +30,7 @@ class EventDetector(Measure):
     of the events, and a variable that combines them. Events that reach out of the selected time are dropped.
     """
 
+    headline = "density"
     cut_events: ClassVar[bool] = False  # for lasting states: cut events at the selection's edges, and keep the parts
 
     def detect(self, data: np.ndarray, sfreq: float) -> Mapping[str, Any]:

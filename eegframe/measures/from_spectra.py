@@ -72,7 +72,9 @@ class SpectralMeasure(Measure):
             columns = np.unique(np.concatenate(members))[:, None] + np.array([0, 1])
         else:  # half a band is another quantity, so one that passes the Nyquist frequency is not measured
             whole = [len(bins) and band[1] <= sfreq / 2 for bins, band in zip(members, bands.values(), strict=True)]
-            columns = np.array([(bins[0], bins[-1] + 1) if ok else (0, 0) for bins, ok in zip(members, whole, strict=True)])
+            columns = np.array(
+                [(bins[0], bins[-1] + 1) if ok else (0, 0) for bins, ok in zip(members, whole, strict=True)]
+            )
         if not np.diff(columns).any():
             raise DataError(
                 f"{type(self).__name__}: no band of {bands} has a bin and ends by {sfreq / 2:g} Hz, with bins "
@@ -91,7 +93,10 @@ class SpectralMeasure(Measure):
                     yield selection.position(epochs[0])[0], windows.onset
                     spectra = run.spectra(windows, totals)
                     for name, value in (self.accumulate(spectra) | ({} if number else {"n": spectra.counts()})).items():
-                        sums[name] = sums[name] + value if name in sums else value
+                        if name in sums:
+                            sums[name] += value
+                        else:
+                            sums[name] = value if len(pieces) == 1 else np.array(value, order="K")
             if pieces:
                 values.n[row] = sums["n"]
                 values.put(row, self.from_sums(sums, run.bins, selection.sites))
@@ -124,7 +129,7 @@ class _Run:
     def spectra(self, windows: Windows, totals: Arrays) -> Spectra:
         coefs, usable, offset = self.transformer.coefficients(windows.keys, self.range)
         valid = usable & windows.good
-        coefs = coefs.view() if windows.good.all() else coefs * valid[:, :, None, None]
+        coefs = np.ascontiguousarray(coefs if windows.good.all() else coefs * valid[:, :, None, None]).view()
         coefs.flags.writeable = False
         self.offsets += (np.where(offset, 1, -1) * valid).sum(axis=1)
         return Spectra(coefs, valid, windows.keys, windows.groups, self.selection.sites, self.bins, totals)
@@ -134,7 +139,12 @@ class _Run:
         seconds = self.transform.length / self.selection.sfreq
         short = [len(rows) > 0 and epochs.duration[rows].max() < seconds for rows in self.selection.rows]
         values.blank(np.array(short, dtype=bool)[:, None], f"no stretch lasts {seconds:g} s")
-        values.blank((values.n > 0) & (values.n < measure.min_segments), f"fewer than {measure.min_segments} {measure.observation}")
+        values.blank(
+            (values.n > 0) & (values.n < measure.min_segments),
+            f"fewer than {measure.min_segments} {measure.observation}",
+        )
         if not self.transform.detrend and (self.offsets > 0).any():
             names = listing(np.array(self.selection.sites.names)[self.offsets > 0])
-            values.notes.append(f"A large offset in {names} leaks into low frequencies. Set detrend=True, or high-pass.")
+            values.notes.append(
+                f"A large offset in {names} leaks into low frequencies. Set detrend=True, or high-pass."
+            )

@@ -13,9 +13,24 @@ from eegframe.measures.result import Result
 from eegframe.measures.selection import Selection, Values
 from eegframe.measures.sites import Sites
 from eegframe.recordings.epoching import Epoching
+from eegframe.recordings.montage import Montage
 from eegframe.settings import describe
 
-RESERVED = ("period", "epoch", "onset", "channel", "pair", "ch1", "ch2", "band", "freq", "lag", "n", "reason", "subject")
+RESERVED = (
+    "period",
+    "epoch",
+    "onset",
+    "channel",
+    "pair",
+    "ch1",
+    "ch2",
+    "band",
+    "freq",
+    "lag",
+    "n",
+    "reason",
+    "subject",
+)
 _AXIS_UNITS = {"freq": "Hz", "lag": "s"}
 
 
@@ -28,10 +43,10 @@ def labelled(measure: Measure, selection: Selection, values: Values, epoching: E
     n = _variable(values.n, selection.by, sites.kind, Output(measure.observation))
     reason = _variable(values.reason, selection.by, sites.kind, Output())
     coords = {**_row_coords(selection), **site_coords(sites), **axis_coords(values.axes), "n": n, "reason": reason}
-    names, montage = sites.names, recording.montage
     info = {
         "measure": type(measure).__name__,
         "summary": (inspect.getdoc(type(measure)) or "").partition("\n\n")[0].replace("\n", " "),
+        "headline": measure.headline if measure.headline in variables else next(iter(variables)),
         "settings": describe(measure),
         "epoching": describe(epoching),
         "steps": list(recording.history),
@@ -39,13 +54,17 @@ def labelled(measure: Measure, selection: Selection, values: Values, epoching: E
         "reasons": values.reasons,
         "kept": selection.epochs.summary(),
         "details": describe(values.details),
-        "channels": {
-            c.name: {"electrode": c.electrode, "reference": c.reference, "type": c.type, "sfreq": c.sfreq, "position": c.position}
-            for c in sites.channels
-        },
-        "regions": {region: [name for name in members if name in names] for region, members in montage.regions.items()},
+        **site_facts(sites, recording.montage),
     }
     return Result(xr.Dataset(variables, coords), describe(info), values.events)
+
+
+def site_facts(sites: Sites, montage: Montage) -> dict[str, Any]:
+    facts, names = ("electrode", "reference", "type", "sfreq", "position"), set(sites.names)
+    return {
+        "channels": {channel.name: {fact: getattr(channel, fact) for fact in facts} for channel in sites.channels},
+        "regions": {region: [name for name in members if name in names] for region, members in montage.regions.items()},
+    }
 
 
 def _variable(array: np.ndarray, by: str, kind: str, output: Output) -> xr.Variable:

@@ -47,13 +47,21 @@ def over_regions(array: xr.DataArray, regions: Mapping[str, Sequence[str]], how:
     groups = {pair: values for pair, values in _pair_groups(array, regions) if len(values)}
     if not groups:
         raise DataError(f"No pair of {array.name} joins two regions. Check pairs= and Montage(regions=...).")
-    coords = {name: ("region_pair", [pair[side] for pair in groups]) for side, name in enumerate(("region1", "region2"))}
-    return _replaced(array, "pair", np.stack([combine(v, how, unit) for v in groups.values()]), ("region_pair",), coords)
+    coords = {
+        name: ("region_pair", [pair[side] for pair in groups]) for side, name in enumerate(("region1", "region2"))
+    }
+    return _replaced(
+        array, "pair", np.stack([combine(v, how, unit) for v in groups.values()]), ("region_pair",), coords
+    )
 
 
-def _pair_groups(array: xr.DataArray, regions: Mapping[str, Sequence[str]]) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
+def _pair_groups(
+    array: xr.DataArray, regions: Mapping[str, Sequence[str]]
+) -> Iterator[tuple[tuple[str, str], np.ndarray]]:
     values, sign = array.transpose("pair", ...).values, _MIRROR.get(array.attrs["symmetry"])
-    first, second = ({name: np.isin(array[side], members) for name, members in regions.items()} for side in ("ch1", "ch2"))
+    first, second = (
+        {name: np.isin(array[side], members) for name, members in regions.items()} for side in ("ch1", "ch2")
+    )
     if sign is None:
         yield from (((a, b), values[first[a] & second[b]]) for a, b in itertools.product(regions, repeat=2))
         return

@@ -78,7 +78,9 @@ class Result:
 
     def __getitem__(self, variable: str) -> xr.DataArray:
         if variable not in (*self.variables, "n"):
-            raise DataError(f"{self.info['measure']} has no {variable!r}. {suggestion(variable, [*self.variables, 'n'])}")
+            raise DataError(
+                f"{self.info['measure']} has no {variable!r}. {suggestion(variable, [*self.variables, 'n'])}"
+            )
         return self.dataset[variable]
 
     def __repr__(self) -> str:
@@ -101,7 +103,7 @@ class Result:
 
     def select(self, variable: str | None = None, **labels: Any) -> xr.DataArray:
         """One variable at some labels, such as `band="alpha"`. A lone period is dropped."""
-        array = self[variable or self.variables[0]]
+        array = self[variable or self.info["headline"]]
         for dim, label in labels.items():
             if dim not in array.dims:
                 raise DataError(f"{array.name} has no axis {dim!r}. {suggestion(dim, array.dims)}")
@@ -115,13 +117,15 @@ class Result:
         array = self.select(variable, **labels)
         array = array.squeeze([dim for dim, size in array.sizes.items() if size == 1 and dim != "pair"])
         if array.dims != ("pair",):
-            raise DataError(f"{array.name} has the axes {listing(array.dims)}. Choose until only pair is left: band=...")
-        return regions.square(array, list(self.info["channels"])).to_pandas()  # type: ignore[return-value]
+            raise DataError(
+                f"{array.name} has the axes {listing(array.dims)}. Choose until only pair is left: band=..."
+            )
+        return regions.square(array, list(self.info["channels"])).to_pandas()
 
     def by_region(self, variable: str | None = None, how: Literal["mean", "median"] = "mean") -> pd.DataFrame:
         """A tidy table over each `region`, or each pair of regions. Signed values are seen from `region1`."""
         how = checked(how, Literal["mean", "median"], "how")
-        return tidy(regions.over_regions(self[variable or self.variables[0]], self.info["regions"], how))
+        return tidy(regions.over_regions(self[variable or self.info["headline"]], self.info["regions"], how))
 
     def annotate(self, recording: Recording, label: str, per_channel: bool = True) -> Recording:
         """Add the events to a recording, so that an `Epoching` can include or exclude them."""
@@ -151,12 +155,16 @@ class Result:
 def tidy(array: xr.DataArray) -> pd.DataFrame:
     """One row per value, with a column for each label."""
     names = [name for dim in array.dims for name in _COLUMNS.get(str(dim), (str(dim),))]
-    return pd.DataFrame({name: _flat(array[name].variable, array) for name in names} | {array.name: _flat(array.variable, array)})
+    return pd.DataFrame(
+        {name: _flat(array[name].variable, array) for name in names} | {array.name: _flat(array.variable, array)}
+    )
 
 
 def _flat(variable: xr.Variable, like: xr.DataArray) -> np.ndarray:
     values = variable.set_dims(dict(like.sizes)).values.flatten()
-    return np.where(values == "", None, values) if values.dtype == object else values  # type: ignore[call-overload]
+    if values.dtype == object:
+        values[values == ""] = None
+    return values
 
 
 def _digest(array: xr.DataArray) -> str:
@@ -166,4 +174,6 @@ def _digest(array: xr.DataArray) -> str:
     values = values[~np.isnan(values)]
     if not len(values):
         return "no values"
-    return f"median {np.median(values):.3g}, from {values.min():.3g} to {values.max():.3g} {array.attrs['units']}".strip()
+    return (
+        f"median {np.median(values):.3g}, from {values.min():.3g} to {values.max():.3g} {array.attrs['units']}".strip()
+    )

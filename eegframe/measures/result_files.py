@@ -14,8 +14,12 @@ FORMAT_VERSION = 1
 _EVENT = "event__"
 
 
-def save(dataset: xr.Dataset, info: Mapping[str, Any], events: pd.DataFrame | None, version: str, path: PathLike) -> None:
-    columns = {} if events is None else {f"{_EVENT}{name}": ("event", column.to_numpy()) for name, column in events.items()}
+def save(
+    dataset: xr.Dataset, info: Mapping[str, Any], events: pd.DataFrame | None, version: str, path: PathLike
+) -> None:
+    columns = (
+        {} if events is None else {f"{_EVENT}{name}": ("event", column.to_numpy()) for name, column in events.items()}
+    )
     stored = dataset.assign(columns)
     texts = {name: v.astype(str) for name, v in stored.variables.items() if v.dtype == object or v.dtype.kind == "T"}
     stored = stored.assign({name: v for name, v in texts.items() if name in stored.data_vars})
@@ -33,7 +37,11 @@ def load(path: PathLike) -> tuple[xr.Dataset, dict[str, Any], pd.DataFrame | Non
     try:
         stored = xr.load_dataset(file, engine="h5netcdf", decode_times=False, decode_timedelta=False)
         check_version(stored.attrs["format_version"], FORMAT_VERSION, file.name)
-        info, order, version = json.loads(stored.attrs["info"]), json.loads(stored.attrs["order"]), stored.attrs["eegframe_version"]
+        info, order, version = (
+            json.loads(stored.attrs["info"]),
+            json.loads(stored.attrs["order"]),
+            stored.attrs["eegframe_version"],
+        )
         texts = {name: v.astype(object) for name, v in stored.variables.items() if v.dtype.kind in "UT"}
         variables = {name: texts.get(name, stored[name].variable) for name in order}
         coords = {name: texts.get(name, coord.variable) for name, coord in stored.coords.items()}

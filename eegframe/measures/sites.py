@@ -44,7 +44,7 @@ class Sites:
     def mask(self, good: np.ndarray, kind: str | None = None) -> np.ndarray:
         """From ... x channel to ... x site: a pair needs both channels, the recording any."""
         if (kind or self.kind) == "recording":
-            return good.any(axis=-1, keepdims=True)
+            return np.asarray(good.any(axis=-1, keepdims=True))
         return good if (kind or self.kind) == "channel" else good[..., self.first] & good[..., self.second]
 
     def by_name(self) -> tuple[np.ndarray, np.ndarray]:

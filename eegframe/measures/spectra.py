@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import attrs
 import numpy as np
 
+from eegframe.dsp.cross_kernels import cross_sums
 from eegframe.dsp.spectra import window_power
 from eegframe.measures.sites import Sites
 
@@ -54,7 +55,7 @@ class Spectra:
 
     def cross(self) -> np.ndarray:
         """Pair x frequency: X conj(Y), summed over windows. Its phase is positive where `ch1` leads."""
-        return self._products[:, self.sites.first, self.sites.second].T
+        return cross_sums(self.coefs, self.sites.first, self.sites.second)
 
     def power(self) -> tuple[np.ndarray, np.ndarray]:
         """Site x frequency: |X|^2 and |Y|^2, each summed over the windows that the site has."""
@@ -85,9 +86,3 @@ class Spectra:
         for a, b in itertools.pairwise(self.group_edges.tolist()):
             parts = {"coefs": self.coefs[:, a:b], "valid": self.valid[:, a:b], "starts": self.starts[a:b]}
             yield attrs.evolve(self, group_edges=np.array([0, b - a]), **parts)  # type: ignore[arg-type]
-
-    @functools.cached_property
-    def _products(self) -> np.ndarray:
-        """One matrix product per frequency gives all pairs."""
-        matrices = np.ascontiguousarray(self.coefs.reshape(len(self.coefs), -1, self.coefs.shape[-1]).transpose(2, 0, 1))
-        return matrices @ matrices.conj().transpose(0, 2, 1)

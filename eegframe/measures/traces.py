@@ -52,7 +52,9 @@ class Trace:
     def rows(self) -> Iterator[tuple[int, Intervals, np.ndarray]]:
         """Each row of the result in which this channel has signal, with its time and its epochs."""
         table = self._selection.epochs
-        alive = self._selection.good[:, self._column] & self._present.overlaps(table.onset, table.onset + table.duration)
+        alive = self._selection.good[:, self._column] & self._present.overlaps(
+            table.onset, table.onset + table.duration
+        )
         for row, epochs in enumerate(self._selection.rows):
             if alive[epochs].any():
                 yield row, self._time_of(epochs[alive[epochs]]) & self._present, epochs[alive[epochs]]

@@ -29,7 +29,9 @@ def windows_of(epochs: np.ndarray, selection: Selection, transform: Transform) -
     """The windows of one row's epochs, in pieces of about one block. Overlapping epochs are tiled as one stretch."""
     starts, stops = _sample_spans(epochs, selection)
     spans = _merged(starts, stops)
-    keys = np.concatenate([start + transform.starts(stop - start) for start, stop in spans.tolist()] or [np.empty(0, int)])
+    keys = np.concatenate(
+        [start + transform.starts(stop - start) for start, stop in spans.tolist()] or [np.empty(0, int)]
+    )
     if not len(keys):
         return []
     good = np.ones((len(selection.channels), len(keys)), dtype=bool)
@@ -101,7 +103,11 @@ class Transformer:
             if ahead.any() and self.keys[-1] - keys[-1] > keys[-1] - keys[0] + self.transform.length:
                 ahead, new = np.zeros_like(ahead), keys  # a jump back in time: what is known is far off
             parts = [_take(known, ahead) for known in self.known if ahead.any()] + list(self._compute(new))
-            joined = parts[0] if len(parts) == 1 else Coefficients(*(np.concatenate(x, axis=1) for x in zip(*parts, strict=True)))
+            joined = (
+                parts[0]
+                if len(parts) == 1
+                else Coefficients(*(np.concatenate(x, axis=1) for x in zip(*parts, strict=True)))
+            )
             self.keys = np.r_[self.keys[ahead], new]
             order = np.argsort(self.keys)
             self.keys, self.known = self.keys[order], [_take(joined, order)]

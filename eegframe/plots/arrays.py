@@ -19,8 +19,10 @@ def plot_array(array: xr.DataArray, positions: heads.Positions) -> Figure:
         return _categories(array)
     if not np.isfinite(array.values).any():
         return message(f"{array.name} has no values.")
-    sites = [dim for dim in ("pair", "channel") if dim in array.dims]
-    numeric = [str(d) for d in array.dims if d not in (*sites, "epoch") and array[d].dtype.kind in "fi" and array.sizes[d] > 1]
+    sites: list[str] = [dim for dim in ("pair", "channel") if dim in array.dims]
+    numeric = [
+        str(d) for d in array.dims if d not in (*sites, "epoch") and array[d].dtype.kind in "fi" and array.sizes[d] > 1
+    ]
     if "epoch" in array.dims:
         mean = _mean(array, sites)
         return _over_time(mean, numeric[0]) if numeric else _time_courses(mean)
@@ -103,7 +105,9 @@ def _curves(array: xr.DataArray, axis: str, sites: list[str]) -> Figure:
         lines = np.atleast_2d(part.values)
         if len(lines) > 8:
             ax.plot(part[axis], lines[:: -(-len(lines) // _MOST_LINES)].T, color="#888888", alpha=0.25, linewidth=0.5)
-            ax.plot(part[axis], _mean(part, sites), color=colour(0), linewidth=2, label=f"mean of {len(lines)} {sites[0]}s")
+            ax.plot(
+                part[axis], _mean(part, sites), color=colour(0), linewidth=2, label=f"mean of {len(lines)} {sites[0]}s"
+            )
         for index, name in enumerate((_site_names(part, sites[0]) if sites else [""]) if len(lines) <= 8 else ()):
             ax.plot(part[axis], lines[index], color=colour(index), label=name)
         ax.set(title=title, xlabel=_label(part[axis]), yscale="log" if _is_power(array) else "linear")

@@ -34,7 +34,9 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def panels(count: int, width: float = 3.2, height: float = 2.8, columns: int = 3, **shared: bool) -> tuple[Figure, list[Axes]]:
+def panels(
+    count: int, width: float = 3.2, height: float = 2.8, columns: int = 3, **shared: bool
+) -> tuple[Figure, list[Axes]]:
     """A figure with `count` panels in rows of at most `columns`."""
     count = max(count, 1)
     rows = math.ceil(count / columns)

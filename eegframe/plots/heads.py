@@ -39,7 +39,9 @@ def topography(ax: Axes, values: np.ndarray, names: Sequence[str], positions: Po
     if known.sum() >= 4:
         limits = (scale["norm"].vmin, scale["norm"].vmax)
         options = {"outlines": None, "sphere": 1.0, "contours": 0, "sensors": False, "extrapolate": "head", "res": 48}
-        image, _ = mne.viz.plot_topomap(values[known], points[known], axes=ax, cmap=scale["cmap"], vlim=limits, show=False, **options)
+        image, _ = mne.viz.plot_topomap(
+            values[known], points[known], axes=ax, cmap=scale["cmap"], vlim=limits, show=False, **options
+        )
         image.set_clip_path(Circle((0, 0), 1, transform=ax.transData))
     ax.plot(*points[known].T, ".", color="black", markersize=2)
     ax.plot(*points[~known].T, "x", color="black", markersize=4)

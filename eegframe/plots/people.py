@@ -12,7 +12,12 @@ _MOST_PANELS = 18
 
 
 def strip_plot(
-    table: pd.DataFrame, value: str, label: str, group: str | None = None, by: Sequence[str] = (), paired: str | None = None
+    table: pd.DataFrame,
+    value: str,
+    label: str,
+    group: str | None = None,
+    by: Sequence[str] = (),
+    paired: str | None = None,
 ) -> Figure:
     """A dot per row and a bar at the median, with a column per `group` and a panel for each combination of `by`.
 

@@ -91,7 +91,9 @@ class Epoching(Settings):
 
     def _candidates(self, recording: Recording, cuts: np.ndarray) -> Epochs:
         periods = self.periods or {"all": Period()}
-        if self.length and len(periods) * Intervals(recording.segments).duration > MAX_EPOCHS * (self.step or self.length):
+        if self.length and len(periods) * Intervals(recording.segments).duration > MAX_EPOCHS * (
+            self.step or self.length
+        ):
             raise DataError(f"Epoching would make over {MAX_EPOCHS:,} epochs. Give a longer length or step.")
         rows = [np.empty((0, 4))]
         for index, period in enumerate(periods.values()):

@@ -94,14 +94,22 @@ class Epochs:
         rows = np.repeat(np.arange(len(self)), counts)
         index = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
         duration = np.where(index == counts[rows] - 1, self.duration[rows] - index * seconds, seconds)
-        columns = (self.period[rows], self.segment[rows], self.onset[rows] + index * seconds, duration, self.reason[rows])
+        columns = (
+            self.period[rows],
+            self.segment[rows],
+            self.onset[rows] + index * seconds,
+            duration,
+            self.reason[rows],
+        )
         reasons = {name: why[rows] for name, why in self.channel_reasons.items()}
         return Epochs(self.recording, self.periods, *columns, reasons, self.notes)
 
     def sample_spans(self, rows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
         """Each epoch's first sample within its segment, and its number of samples."""
         first, last = self._segment_spans[self.segment[rows]].T
-        lengths, available = (np.floor(x * sfreq + TOLERANCE).astype(np.int64) for x in (self.duration[rows], last - first))
+        lengths, available = (
+            np.floor(x * sfreq + TOLERANCE).astype(np.int64) for x in (self.duration[rows], last - first)
+        )
         return np.minimum(sample_at(self.onset[rows] - first, sfreq), available - lengths).clip(0), lengths
 
     @functools.cached_property

@@ -90,7 +90,9 @@ class Intervals:
             return np.zeros(np.shape(starts))
         totals = np.cumsum(self.stops - self.starts)
         elapsed = np.column_stack([np.r_[0, totals[:-1]], totals]).ravel()
-        low, high = (np.interp(np.asarray(times, dtype=float), self.bounds.ravel(), elapsed) for times in (starts, stops))
+        low, high = (
+            np.interp(np.asarray(times, dtype=float), self.bounds.ravel(), elapsed) for times in (starts, stops)
+        )
         return high - low
 
 

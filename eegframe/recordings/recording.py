@@ -1,7 +1,7 @@
 """A recording: channels at their own rates, on one clock, read on demand."""
 
 import datetime
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +28,10 @@ Span = tuple[float, float]
 MAX_GAP_SAMPLES = 1 << 27  # `data` fills gaps with NaN; a file's time stamps alone must not cost more than 1 GB
 
 
+def _frozen(items: Iterable[Any]) -> tuple[Any, ...]:
+    return tuple(items)
+
+
 @attrs.frozen(eq=False, repr=False)
 class Recording:
     """Signals with their annotations. Make one with `read`, `from_array` or `from_mne`.
@@ -36,14 +40,16 @@ class Recording:
     """
 
     source: Source
-    signals: tuple[Channel, ...] = attrs.field(converter=tuple)
-    _segments: tuple[Span, ...] = attrs.field(converter=tuple)
+    signals: Sequence[Channel] = attrs.field(converter=_frozen)
+    _segments: Sequence[Span] = attrs.field(converter=_frozen)
     annotations: Annotations = attrs.field(factory=Annotations)
-    _notes: tuple[str, ...] = attrs.field(default=(), converter=tuple)
+    _notes: Sequence[str] = attrs.field(default=(), converter=_frozen)
     start_date: datetime.date | None = None
     start_time: datetime.time | None = None
     files: tuple[Path, ...] = ()
     history: tuple[Any, ...] = ()
+    subject: str | None = None  # set by a study, for steps and periods that look a person up in a table
+    session: str | None = None
     _regions: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
 
     @staticmethod

@@ -86,6 +86,6 @@ class DiskSource:
         with self.path.open("rb") as file:
             for name, row in zip(names, data, strict=True):
                 file.seek(8 * (self.offsets[name, segment] + start))
-                if file.readinto(row) != row.nbytes:
+                if file.readinto(row.data) != row.nbytes:
                     raise FileError("The cached signal was cut short. Cache the recording again.")
         return data

@@ -1,3 +1,4 @@
+from .cohorts import resting_cohort as resting_cohort
 from .nights import sleep as sleep
 from .noise import Simulated as Simulated
 from .noise import band_noise as band_noise

@@ -27,15 +27,21 @@ def sleep(
     slots = np.arange(3, duration - 4, 5.0)
     slots = slots + rng.uniform(-1, 1, len(slots))
     kind = rng.choice(["wave", "both", "spindle", "none"], len(slots), p=[0.3, 0.3, 0.15, 0.25])
-    waves = pd.DataFrame({"onset": slots, "duration": rng.uniform(1.0, 1.3, len(slots)), "depth": rng.uniform(70, 110, len(slots))})
+    waves = pd.DataFrame(
+        {"onset": slots, "duration": rng.uniform(1.0, 1.3, len(slots)), "depth": rng.uniform(70, 110, len(slots))}
+    )
     peaks = slots + waves["duration"] * (phase + rng.normal(0, 15, len(slots))) / 360
     lengths = rng.uniform(1.2, 1.8, len(slots))
-    spindles = pd.DataFrame({"onset": peaks - lengths / 2, "duration": lengths, "amplitude": rng.uniform(20, 28, len(slots))})
+    spindles = pd.DataFrame(
+        {"onset": peaks - lengths / 2, "duration": lengths, "amplitude": rng.uniform(20, 28, len(slots))}
+    )
     waves, spindles = waves[np.isin(kind, ["wave", "both"])], spindles[np.isin(kind, ["both", "spindle"])]
     events = np.zeros(len(times))
     for onset, length, depth in waves.to_numpy():
         part, turn = _during(times, onset, length)
-        events[part] += depth * np.where(turn < 0.42, -np.sin(np.pi * turn / 0.42), 0.65 * np.sin(np.pi * (turn - 0.42) / 0.58))
+        events[part] += depth * np.where(
+            turn < 0.42, -np.sin(np.pi * turn / 0.42), 0.65 * np.sin(np.pi * (turn - 0.42) / 0.58)
+        )
     for onset, length, amplitude in spindles.to_numpy():
         part, turn = _during(times, onset, length)
         events[part] += amplitude * np.sin(np.pi * turn) ** 2 * np.sin(2 * np.pi * 13.5 * length * turn)

@@ -33,6 +33,8 @@ def pink_noise(rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, e
     return shaped_noise(rng, shape, sfreq, lambda f: np.maximum(f, 0.3) ** (-exponent / 2) * (f > 0))
 
 
-def band_noise(rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, centre: float, width: float) -> np.ndarray:
+def band_noise(
+    rng: np.random.Generator, shape: tuple[int, ...], sfreq: float, centre: float, width: float
+) -> np.ndarray:
     """A rhythm that waxes and wanes: power is a Gaussian around `centre` with an SD of `width` Hz; SD 1."""
     return shaped_noise(rng, shape, sfreq, lambda f: np.exp(-(((f - centre) / (2 * width)) ** 2)))

@@ -45,5 +45,9 @@ class Coherence(CrossSpectralMeasure):
         coherency = sums["sxy"] / np.sqrt(sums["sxx"] * sums["syy"])
         lagged = 1 - coherency.real**2
         lagged[lagged < 1e-12] = np.nan  # copies of one signal leave only rounding
-        values = {"coh": coherency.real**2 + coherency.imag**2, "icoh": coherency.imag, "lcoh": coherency.imag / np.sqrt(lagged)}
+        values = {
+            "coh": coherency.real**2 + coherency.imag**2,
+            "icoh": coherency.imag,
+            "lcoh": coherency.imag / np.sqrt(lagged),
+        }
         return {name: bins.mean(value) for name, value in values.items()}

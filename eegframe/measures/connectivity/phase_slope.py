@@ -84,7 +84,12 @@ class PhaseSlopeIndex(CrossSpectralMeasure):
     def from_sums(self, sums: Arrays, bins: Bins, sites: Sites) -> Arrays:
         raw, std = self._slopes(sums, bins), _error(sums["moments"], sums["n"])
         net = sites.per_channel(raw, sign=-1)[0] / (_error(sums["net_moments"], sums["net_n"]) + _FLOOR)
-        return {"psi": raw / (std + _FLOOR), "psi_raw": raw, "std": np.where(np.isnan(raw), np.nan, std), "net_psi": net}
+        return {
+            "psi": raw / (std + _FLOOR),
+            "psi_raw": raw,
+            "std": np.where(np.isnan(raw), np.nan, std),
+            "net_psi": net,
+        }
 
     def _slopes(self, sums: Mapping[str, np.ndarray], bins: Bins) -> np.ndarray:
         real, imag, sxx, syy = np.moveaxis(sums["spectra"], 1, 0)

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from eegframe.dsp.cross_kernels import lag_sums, planar, shifted_lag_sums
+from eegframe.dsp.cross_kernels import lag_sums, shifted_lag_sums
 from eegframe.dsp.spectra import Transform
 from eegframe.errors import SettingsError
 from eegframe.measures.base import Arrays
@@ -23,6 +23,7 @@ class WPLI(CrossSpectralMeasure):
     surrogates: how many circular shifts of one channel's segments estimate the bias.
     """
 
+    headline = "wpli_corrected"
     outputs = {
         "wpli": Output(about="|sum I| / sum |I|, from 0 to 1; about 0.25 for 30 s of unrelated signals."),
         "wpli_debiased": Output(about="Squared wPLI from products of segments that share no samples; 0 if unrelated."),
@@ -37,31 +38,41 @@ class WPLI(CrossSpectralMeasure):
 
     def validate(self) -> None:
         if self.tapers > 2 * self.time_bandwidth:
-            raise SettingsError(f"WPLI: {self.tapers} tapers leak unless time_bandwidth is {self.tapers / 2:g} or more.")
+            raise SettingsError(
+                f"WPLI: {self.tapers} tapers leak unless time_bandwidth is {self.tapers / 2:g} or more."
+            )
 
     def transform(self, sfreq: float) -> Transform:
         return super().transform(sfreq).multitaper(self.time_bandwidth, self.tapers)
 
     def accumulate(self, spectra: Spectra) -> Arrays:
-        sites, freqs, transform = spectra.sites, len(spectra.bins.freqs), self.transform(spectra.bins.sfreq)
-        lags, null = np.zeros((len(sites), 4, freqs)), np.zeros((len(sites), self.surrogates, 2, freqs))
-        apart = max(-(-transform.length // transform.hop), 2)
-        for group in spectra.groups():
-            coefs, starts = planar(group.coefs), group.starts
-            overlapping = np.arange(len(starts)) - np.searchsorted(starts, starts - transform.length, side="right")
-            lag_sums(coefs, sites.first, sites.second, overlapping, lags)
-            if self.surrogates:
-                draws = np.random.default_rng([self.seed, int(starts[0])]).random(self.surrogates)
-                shifted_lag_sums(coefs, np.ascontiguousarray(group.valid), *sites.by_name(), draws, apart, null)
-        return {"lags": lags, "null": null, "power": spectra.window_power.sum(axis=1)}
+        sites, transform = spectra.sites, self.transform(spectra.bins.sfreq)
+        reach = -(-transform.length // transform.hop)
+        sums = {
+            "lags": lag_sums(spectra.coefs, sites.first, sites.second, _overlaps(spectra, transform.length, reach)),
+            "power": spectra.window_power.sum(axis=1),
+            "null": np.zeros((len(spectra.bins.freqs), len(sites), self.surrogates, 2)),
+        }
+        for group in spectra.groups() if self.surrogates else ():
+            draws = np.random.default_rng([self.seed, int(group.starts[0])]).random(self.surrogates)
+            coefs, valid = group.coefs.copy(), group.valid.copy()
+            shifted_lag_sums(coefs, valid, *sites.by_name(), draws, max(reach, 2), sums["null"])
+        return sums
 
     def from_sums(self, sums: Arrays, bins: Bins, sites: Sites) -> Arrays:
-        signed, absolute, shared, shared_absolute = np.moveaxis(sums["lags"], 1, 0)
+        signed, absolute, shared, shared_absolute = sums["lags"].T
         # Copies of one signal have no lag at all: what is left of I is rounding, whose wPLI would look plausible.
         scale = np.sqrt(sums["power"][sites.first] * sums["power"][sites.second])
         absolute = np.where(absolute > 1e-12 * scale, absolute, np.nan)
         wpli = abs(signed) / absolute
         values = {"wpli": wpli, "wpli_debiased": (signed**2 - shared) / (absolute**2 - shared_absolute)}
         if self.surrogates:
-            values["wpli_corrected"] = wpli - (abs(sums["null"][:, :, 0]) / sums["null"][:, :, 1]).mean(axis=1)
+            values["wpli_corrected"] = wpli - (abs(sums["null"][..., 0]) / sums["null"][..., 1]).mean(axis=-1).T
         return {name: bins.mean(value) for name, value in values.items()}
+
+
+def _overlaps(spectra: Spectra, length: int, reach: int) -> np.ndarray:
+    """Distance x window: whether the window that far ahead shares samples. Groups fix where blocks may end."""
+    starts, group = spectra.starts, np.repeat(spectra.group_edges[1:], np.diff(spectra.group_edges))
+    ahead = np.arange(len(starts)) + np.arange(1, reach)[:, None]
+    return ((ahead < group) & (starts.take(ahead, mode="clip") - starts < length)).astype(float)

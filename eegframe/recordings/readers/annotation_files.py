@@ -39,9 +39,14 @@ def add_annotation_files(recording: Recording, paths: Sequence[Path], options: R
     annotations = own + added
     if strangers := sorted(set(annotations.channel) - {"", *recording.channels} if not options.channels else ()):
         notes.append(f"Annotations for channels that the recording lacks have no effect: {', '.join(strangers[:10])}.")
-    if outside := int(((annotations.onset > recording.duration) | (annotations.onset + annotations.duration < 0)).sum()):
+    if outside := int(
+        ((annotations.onset > recording.duration) | (annotations.onset + annotations.duration < 0)).sum()
+    ):
         notes.append(f"{outside} annotation(s) lie outside the signal.")
-    if len(annotations.stages) and (rest := (Intervals(recording.segments) - annotations.stages.intervals()).duration) > 1:
+    if (
+        len(annotations.stages)
+        and (rest := (Intervals(recording.segments) - annotations.stages.intervals()).duration) > 1
+    ):
         notes.append(f"{rest:g} s of signal have no stage and count as unscored.")
     return attrs.evolve(recording, annotations=annotations, files=(*recording.files, *paths)).noting(*notes)
 
@@ -72,7 +77,13 @@ def _read_edf(path: Path, recording: Recording, options: ReadOptions, notes: lis
     return annotations.shifted(offset)
 
 
-_READERS = {".xml": read_annotation_xml, ".annot": read_annot, ".eannot": read_eannot, ".edf": _read_edf, ".bdf": _read_edf}
+_READERS = {
+    ".xml": read_annotation_xml,
+    ".annot": read_annot,
+    ".eannot": read_eannot,
+    ".edf": _read_edf,
+    ".bdf": _read_edf,
+}
 
 
 def _fitted(found: Annotations, recording: Recording, options: ReadOptions, name: str, notes: list[str]) -> Annotations:
@@ -98,4 +109,6 @@ def _check_consistent(stages: Annotations, name: str) -> None:
     for first, second in itertools.combinations(STAGES, 2):
         both = stages[stages.label == first].intervals() & stages[stages.label == second].intervals()
         for start, _ in both.longer_than(_ROUNDING):
-            raise FileError(f"{name}: {start:g} s is scored as both {first} and {second}. Give one scoring of the night.")
+            raise FileError(
+                f"{name}: {start:g} s is scored as both {first} and {second}. Give one scoring of the night."
+            )

@@ -83,7 +83,9 @@ def _events(table: Table, recording: Recording, options: ReadOptions, notes: lis
     return parts
 
 
-def _timing(table: Table, recording: Recording, options: ReadOptions, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _timing(
+    table: Table, recording: Recording, options: ReadOptions, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
     """Onsets, and durations with NaN where the table gives none."""
     start, length, stop, epoch = (table.column(*aliases) for aliases in (_ONSET, _DURATION, _STOP, _EPOCH))
     duration = np.full(len(table.rows), np.nan) if length is None else durations(table, length)
@@ -109,7 +111,9 @@ def _check_blank_lines(table: Table, epoch: int | None) -> None:
     steps = np.diff(table.lines)
     if epoch is None and len(set(steps.tolist())) > 1:
         line = table.lines[int(np.argmax(steps > steps.min()))] + 1
-        raise FileError(f"{table.name}, line {line} is blank among the stages. Delete it, or write ? for an unscored epoch.")
+        raise FileError(
+            f"{table.name}, line {line} is blank among the stages. Delete it, or write ? for an unscored epoch."
+        )
 
 
 def lasting(onset: np.ndarray, duration: np.ndarray, options: ReadOptions, notes: list[str]) -> np.ndarray:
@@ -142,7 +146,9 @@ def _stages(table: Table, column: int, options: ReadOptions) -> list[str]:
             )
         stage = (codes or {}).get(code) if code is not None else stage_of(cell)
         if stage is None and cell.casefold() not in MISSING:
-            raise FileError(f"{table.where(row, column)}: {cell!r:.80} is not a stage. Correct it, or check stage_codes=.")
+            raise FileError(
+                f"{table.where(row, column)}: {cell!r:.80} is not a stage. Correct it, or check stage_codes=."
+            )
         stages.append(stage or UNSCORED)
     return stages
 

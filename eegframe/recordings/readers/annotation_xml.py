@@ -21,7 +21,9 @@ def read_annotation_xml(path: Path, recording: Recording, options: ReadOptions, 
     """An event's signal is where it was scored, not all that it affects, so every row concerns all channels."""
     root = _parse(path, options, notes)
     if root.tag not in ("PSGAnnotation", "CMPStudyConfig"):
-        raise FileError(f"{path.name} holds <{root.tag:.60}>, which is neither NSRR nor Profusion XML. Export it as CSV.")
+        raise FileError(
+            f"{path.name} holds <{root.tag:.60}>, which is neither NSRR nor Profusion XML. Export it as CSV."
+        )
     rows = []
     for event in root.iter("ScoredEvent"):
         concept = (event.findtext("EventConcept") or event.findtext("Name") or "").strip()
@@ -74,4 +76,6 @@ def _seconds(parent: Element, tag: str, path: Path) -> float:
 def _compare_start(clock: str, recording: Recording, notes: list[str]) -> None:
     stated = re.search(r"(\d\d)[.:](\d\d)[.:](\d\d)\s*$", clock)
     if stated and recording.start_time and ":".join(stated.groups()) != f"{recording.start_time:%H:%M:%S}":
-        notes.append("The XML's start time differs from the recording's; its onsets were counted from the first sample.")
+        notes.append(
+            "The XML's start time differs from the recording's; its onsets were counted from the first sample."
+        )

@@ -22,7 +22,9 @@ def from_array(
     segments: Sequence[Span] | None,
 ) -> Recording:
     samples, rate = _samples(data), checked(sfreq, Positive, "sfreq")
-    labels = checked([f"ch{row + 1}" for row in range(len(samples))] if channels is None else channels, Names, "channels")
+    labels = checked(
+        [f"ch{row + 1}" for row in range(len(samples))] if channels is None else channels, Names, "channels"
+    )
     if len(labels) != len(samples):
         raise DataError(f"The array has shape {samples.shape} but {len(labels)} channel names. Give channel x time.")
     if unit is None:
@@ -54,7 +56,7 @@ def _samples(data: ArrayLike) -> np.ndarray:
     try:
         if np.iscomplexobj(data):
             raise TypeError
-        samples = np.array(np.ma.filled(np.ma.asarray(data, dtype=float), np.nan), order="C", ndmin=2)
+        samples: np.ndarray = np.array(np.ma.filled(np.ma.asarray(data, dtype=float), np.nan), order="C", ndmin=2)
     except (TypeError, ValueError):
         raise DataError("The data must be a rectangular array of real numbers, channel x time.") from None
     if samples.ndim != 2 or samples.size == 0:

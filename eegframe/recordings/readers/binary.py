@@ -34,6 +34,6 @@ class BinaryFile:
         with reading(self.path), self.path.open("rb") as file:
             for offset, row in zip(offsets, rows, strict=True):
                 file.seek(offset)
-                if file.readinto(row) != length:
+                if file.readinto(row.data) != length:
                     raise FileError(f"{self.path.name} was cut short while being read. Read it again.")
         return rows

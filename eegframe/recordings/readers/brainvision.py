@@ -47,7 +47,8 @@ class _Ini:
             if line.startswith("[") and line.endswith("]"):
                 current = {} if line.lower() == "[comment]" else sections.setdefault(line[1:-1].strip().lower(), {})
             elif equals and not line.startswith(";"):
-                if current.setdefault(key.strip().lower(), value.strip()) != value.strip() and re.match("(?i)ch|mk", key):
+                known = current.setdefault(key.strip().lower(), value.strip())
+                if known != value.strip() and re.match("(?i)ch|mk", key):
                     raise FileError(f"{path.name} defines {key.strip()} twice. Remove or renumber one.")
         return cls(path, sections)
 
@@ -58,7 +59,9 @@ class _Ini:
 
     def choice(self, section: str, key: str, choices: tuple[str, ...], default: str | None = None) -> str:
         if (value := self.text(section, key, default).upper()) not in choices:
-            raise FileError(f"{self.path.name} has {key}={value}, which cannot be read. Export as {' or '.join(choices)}.")
+            raise FileError(
+                f"{self.path.name} has {key}={value}, which cannot be read. Export as {' or '.join(choices)}."
+            )
         return value
 
     def count(self, section: str, key: str, default: str | None = None) -> int:
@@ -90,7 +93,9 @@ def read_brainvision(path: Path, options: ReadOptions) -> Contents:
     is_binary = header.choice("common infos", "DataFormat", ("BINARY", "ASCII")) == "BINARY"
     samples, length = (_binary if is_binary else _ascii)(header, data_path, resolutions, notes)
     facts = {row: {"negative_gain": bool(resolution < 0)} for row, resolution in enumerate(resolutions)}
-    contents = Contents(samples, labels, [sfreq] * len(labels), units, [Piece(0, length / sfreq)], notes=notes, facts=facts)
+    contents = Contents(
+        samples, labels, [sfreq] * len(labels), units, [Piece(0, length / sfreq)], notes=notes, facts=facts
+    )
     contents.files = [path, data_path]
     if marker_path := _companion(header, "MarkerFile", (".vmrk", ".amrk"), options, notes):
         _add_markers(contents, _Ini.read(marker_path, limits.TABLE_BYTES, options, notes), length)
@@ -116,7 +121,9 @@ def _channels(header: _Ini) -> tuple[list[str], np.ndarray, list[str]]:
     return [row[0] for row in rows], np.array(resolutions), [row[3] or "uV" for row in rows]
 
 
-def _companion(header: _Ini, key: str, suffixes: tuple[str, ...], options: ReadOptions, notes: list[str]) -> Path | None:
+def _companion(
+    header: _Ini, key: str, suffixes: tuple[str, ...], options: ReadOptions, notes: list[str]
+) -> Path | None:
     """The file that the header names, or after a renaming the one that shares its stem. Only its folder is searched."""
     path = header.path
     pointer = PureWindowsPath(header.text("common infos", key, "").replace("$b", path.stem)).name
@@ -148,7 +155,9 @@ def _binary(header: _Ini, path: Path, resolutions: np.ndarray, notes: list[str])
         header.choice("binary infos", key, ("0",), "0")
     file, offset = BinaryFile.at(path), header.count("binary infos", "DataOffset", "0")
     stored = len(resolutions) + (header.path.suffix.lower() == ".ahdr")  # V-Amp files hold one unlisted channel
-    length, rest = divmod(file.size - offset - header.count("binary infos", "TrailerSize", "0"), stored * dtype.itemsize)
+    length, rest = divmod(
+        file.size - offset - header.count("binary infos", "TrailerSize", "0"), stored * dtype.itemsize
+    )
     _check_length(header, length, rest, notes)
     return _Binary(file, offset, dtype, stored, length if _is_vectorized(header) else 0, resolutions), length
 
@@ -195,7 +204,9 @@ def _ascii(header: _Ini, path: Path, resolutions: np.ndarray, notes: list[str]) 
     try:
         values = np.array([np.array(line.split()[skip:], dtype=float) for line in lines if line.strip()], ndmin=2)
     except ValueError:
-        raise FileError(f"{path.name} has uneven rows or text among its numbers. Check SkipLines and SkipColumns.") from None
+        raise FileError(
+            f"{path.name} has uneven rows or text among its numbers. Check SkipLines and SkipColumns."
+        ) from None
     data = values if _is_vectorized(header) else values.T
     if len(data) != len(resolutions):
         raise FileError(f"{path.name} holds {len(data)} channels, but its header lists {len(resolutions)}.")

@@ -111,9 +111,13 @@ def _stated_units(contents: Contents, stated: str | Mapping[str, str] | None) ->
     if isinstance(stated, str):
         signals = [row for row, channel in enumerate(channels) if channel.type in SIGNAL_TYPES]
         unknown = [row for row in signals if channels[row].unit is None]
-        others = [channels[row].name for row in signals if row not in unknown and parse_unit(units[row]) != parse_unit(stated)]
+        others = [
+            channels[row].name for row in signals if row not in unknown and parse_unit(units[row]) != parse_unit(stated)
+        ]
         units = [stated if row in unknown else unit for row, unit in enumerate(units)]
-        note = f"units={stated!r} was not applied to {listing(others, 6)}, which state another. A mapping overrides them."
+        note = (
+            f"units={stated!r} was not applied to {listing(others, 6)}, which state another. A mapping overrides them."
+        )
         return units, [note] if others else []
     for request, unit in (stated or {}).items():
         for channel in matching_channels(channels, request):
@@ -132,7 +136,9 @@ def _cut(pieces: Sequence[Piece], annotations: Annotations, sfreq: float, name: 
         for start, stop in Intervals([piece[:2]]) - skipped:
             times = np.r_[start, joins[(joins > start) & (joins < stop)], stop] - piece.start
             edges = np.unique(np.floor(times * sfreq + 0.501)) / sfreq  # EEGLAB puts a join between two samples
-            result += [Piece(piece.start + a, piece.start + b, piece.stored + a) for a, b in itertools.pairwise(edges.tolist())]
+            result += [
+                Piece(piece.start + a, piece.start + b, piece.stored + a) for a, b in itertools.pairwise(edges.tolist())
+            ]
     if not result:
         raise FileError(f"All of {name} is marked {SKIPPED}: it holds no signal.")
     return result, annotations[~(is_skip | is_join)]
@@ -169,14 +175,18 @@ def _implausible(recording: Recording) -> list[Channel]:
         probes = np.stack([recording.source.read(names, segment, start, start + size) for start in starts])
         with np.errstate(all="ignore"):
             spread = np.median((probes - probes[..., :1]).std(axis=-1), axis=0)
-        found += [eeg[row] for row, sd in zip(rows, spread, strict=True) if 0 < sd < _PLAUSIBLE_SD[0] or sd > _PLAUSIBLE_SD[1]]
+        found += [
+            eeg[row] for row, sd in zip(rows, spread, strict=True) if 0 < sd < _PLAUSIBLE_SD[0] or sd > _PLAUSIBLE_SD[1]
+        ]
     return found
 
 
 def place(starts: Sequence[float], durations: Sequence[float]) -> list[Piece]:
     """Pieces that are stored one after another and begin at these times."""
     stored = np.r_[0, np.cumsum(durations)].tolist()
-    pieces = [Piece(start, start + length, before) for start, length, before in zip(starts, durations, stored, strict=False)]
+    pieces = [
+        Piece(start, start + length, before) for start, length, before in zip(starts, durations, stored, strict=False)
+    ]
     if any(later.start < earlier.stop - TOLERANCE for earlier, later in itertools.pairwise(pieces)):
         raise DataError("The segments overlap or are out of order. Each must start after the one before it ends.")
     return pieces

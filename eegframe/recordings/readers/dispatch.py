@@ -23,13 +23,17 @@ _READERS = {
 }
 
 
-def read_recording(path: PathLike, annotations: PathLike | Sequence[PathLike] | None, options: ReadOptions) -> Recording:
+def read_recording(
+    path: PathLike, annotations: PathLike | Sequence[PathLike] | None, options: ReadOptions
+) -> Recording:
     file = existing(path)
     listed = [annotations] if isinstance(annotations, str | os.PathLike) else annotations or []
     extras = [existing(extra) for extra in listed]
     contents = _contents(file, options)
     if options.sfreq and options.sfreq not in contents.rates:
-        raise FileError(f"{file.name} states its own rate, {contents.rates[0]:g} Hz. Leave out sfreq=, or use Resample.")
+        raise FileError(
+            f"{file.name} states its own rate, {contents.rates[0]:g} Hz. Leave out sfreq=, or use Resample."
+        )
     recording = with_channel_table(assemble(contents, options, file.name), file, options)
     return add_annotation_files(recording, extras, options)
 

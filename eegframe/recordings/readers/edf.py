@@ -95,7 +95,9 @@ def _status_events(header: Header, signal: Signal, sfreq: float, pieces: Sequenc
     previous = None
     for record in range(0, header.records, at_once):
         values = _digital(header, [signal], record, min(record + at_once, header.records))[0].ravel() & 0xFFFF
-        changes = np.flatnonzero((np.diff(values, prepend=values[0] if previous is None else previous) != 0) & (values != 0))
+        changes = np.flatnonzero(
+            (np.diff(values, prepend=values[0] if previous is None else previous) != 0) & (values != 0)
+        )
         indices += (changes + record * signal.samples).tolist()
         codes += values[changes].tolist()
         limits.within(len(codes), limits.ANNOTATIONS, "status events", header.file.path.name)

@@ -111,7 +111,9 @@ def _signals(rows: list[dict[str, str]], name: str) -> list[Signal]:
     for row in rows:
         samples = _number(row["samples"])
         if not (0 <= samples < 1e9 and samples.is_integer()):
-            raise FileError(f"{name} gives {row['samples']!r} samples per record for {row['label']!r}. Export it again.")
+            raise FileError(
+                f"{name} gives {row['samples']!r} samples per record for {row['label']!r}. Export it again."
+            )
         low, high, digital_low, digital_high = (_number(row[key]) for key in _RANGES)
         gain = (high - low) / (digital_high - digital_low) if low != high and digital_low != digital_high else math.nan
         gain = gain if 1e-30 < abs(gain) < 1e30 else math.nan
@@ -130,11 +132,15 @@ def _header_size(file: BinaryFile, stated: float, computed: int, record_bytes: i
             f"{file.path.name} states a header of {stated:g} bytes where its signals need {computed}, "
             "and neither fits the file's size. Export it again."
         )
-    notes.append(f"The header's size is stated as {stated:g} bytes and should be {computed}; {fitting[0]} fits the file.")
+    notes.append(
+        f"The header's size is stated as {stated:g} bytes and should be {computed}; {fitting[0]} fits the file."
+    )
     return fitting[0]
 
 
-def _record_count(file: BinaryFile, size: int, record_bytes: int, promised: float, extra: bool, notes: list[str]) -> int:
+def _record_count(
+    file: BinaryFile, size: int, record_bytes: int, promised: float, extra: bool, notes: list[str]
+) -> int:
     found, rest = divmod(file.size - size, record_bytes)
     if found < 1:
         raise FileError(f"{file.path.name} holds no whole data record. Get a complete copy.")

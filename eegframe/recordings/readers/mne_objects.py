@@ -73,9 +73,13 @@ def _contents(raw: Any) -> Contents:
     is_volts = [ch["unit"] == FIFF.FIFF_UNIT_V and kind != "stim" for ch, kind in zip(info["chs"], kinds, strict=True)]
     units = ["V" if volts else None for volts in is_volts]
     contents = Contents(_RawSamples(raw), info.ch_names, [info["sfreq"]] * len(kinds), units, [])
-    contents.facts = {row: _facts(channel, kind) for row, (channel, kind) in enumerate(zip(info["chs"], kinds, strict=True))}
+    contents.facts = {
+        row: _facts(channel, kind) for row, (channel, kind) in enumerate(zip(info["chs"], kinds, strict=True))
+    }
     (_add_raw if isinstance(raw, mne.io.BaseRaw) else _add_epochs)(contents, raw)
-    contents.annotations += Annotations([0.0] * len(info["bads"]), contents.pieces[-1].stop, "bad channel", info["bads"])
+    contents.annotations += Annotations(
+        [0.0] * len(info["bads"]), contents.pieces[-1].stop, "bad channel", info["bads"]
+    )
     if info["bads"]:
         contents.notes.append(f"MNE marks {', '.join(info['bads'])} as bad; exclude=['bad channel'] leaves them out.")
     return contents
@@ -93,7 +97,9 @@ def _add_raw(contents: Contents, raw: Any) -> None:
     marks = raw.annotations
     rows = [
         (onset - raw.first_time, np.nan_to_num(duration), label, channel)
-        for onset, duration, label, channels in zip(marks.onset, marks.duration, marks.description, marks.ch_names, strict=True)
+        for onset, duration, label, channels in zip(
+            marks.onset, marks.duration, marks.description, marks.ch_names, strict=True
+        )
         for channel in channels or [""]
     ]
     contents.annotations = Annotations(*zip(*rows, strict=True))
@@ -133,7 +139,9 @@ def to_mne(recording: Recording) -> mne.io.RawArray:
         raw.set_meas_date(datetime.datetime.combine(recording.start_date, recording.start_time, datetime.UTC))
     eeg = {name for name, kind in zip(recording.channels, kinds, strict=True) if kind == "eeg"}
     if positions := {name: np.array(xyz) for name, xyz in recording.montage.positions.items() if name in eeg}:
-        raw.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"), on_missing="ignore", verbose="error")
+        raw.set_montage(
+            mne.channels.make_dig_montage(positions, coord_frame="head"), on_missing="ignore", verbose="error"
+        )
     marks = with_breaks(recording)
     channels = [(name,) if name else () for name in marks.channel]
     annotations = mne.Annotations(marks.onset, marks.duration, marks.label.tolist(), ch_names=channels)

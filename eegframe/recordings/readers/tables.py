@@ -23,6 +23,7 @@ from eegframe.recordings.readers.text import MISSING, clean, decode, read_bytes,
 
 Row = tuple[int, list[str]]  # line number and cells
 DELIMITERS = ("\t", ";", ",", "|", "  ", " ")
+SUBJECT_HEADINGS = ("subject", "subjectid", "participant", "participantid", "id", "studyid")
 _TITLE_ROWS = 100
 _LIKELY_DECIMAL = {",": ".", ";": ","}
 
@@ -93,14 +94,13 @@ class Sheet:
     def table(self, is_header: Callable[[set[str]], bool]) -> Table | None:
         """The table under the first row whose heading keys pass the test."""
         for likely, rows in self._readings():
+            head: list[Row] = []
             with suppress(_QuotingError):  # under the wrong delimiter, quotes need not pair up
-                head = list(itertools.islice(rows(), _TITLE_ROWS))
-                found = next((i for i, (_, cells) in enumerate(head) if is_header(set(map(heading_key, cells)))), None)
-                if found is not None:
-                    break
-        else:
-            return None
-        return self._build(head[found][1], list(rows())[found + 1 :], likely)
+                head.extend(itertools.islice(rows(), _TITLE_ROWS))
+            for index, (_, cells) in enumerate(head):
+                if is_header(set(map(heading_key, cells))):
+                    return self._build(cells, list(rows())[index + 1 :], likely)
+        return None
 
     def headerless(self, header: Sequence[str]) -> Table | None:
         """The table of rows that have as many cells as `header` names. A first line in brackets is a title."""

@@ -21,7 +21,9 @@ _MARKS = (
 )
 MISSING = frozenset({"", ".", "-", "na", "n/a", "nan", "#n/a", "null"})  # in a column of numbers
 _NUMBER = {
-    point: re.compile(rf"[+-]?(([1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+|\d+)(\{point}\d*)?|\{point}\d+)([eE][+-]?\d+)?", re.ASCII)
+    point: re.compile(
+        rf"[+-]?(([1-9]\d{{0,2}}([{group} '\u2019]\d{{3}})+|\d+)(\{point}\d*)?|\{point}\d+)([eE][+-]?\d+)?", re.ASCII
+    )
     for point, group in ((".", ","), (",", "."))
 }
 
@@ -94,6 +96,6 @@ def to_numbers(cells: Sequence[str], stated: str | None, likely: str | None, whe
     """A column of cells as floats, with NaN for anything that is not a number."""
     cells = [cell.replace("\N{MINUS SIGN}", "-") for cell in cells]
     point = decimal_mark(cells, stated, likely, where)
-    plain = str.maketrans({mark: "" for mark in ",. '\u2019"} | {point: "."})
+    plain = str.maketrans(dict.fromkeys(",. '\u2019", "") | {point: "."})
     values = np.array([float(cell.translate(plain)) if _NUMBER[point].fullmatch(cell) else np.nan for cell in cells])
     return np.where(np.isfinite(values), values, np.nan)

@@ -48,7 +48,13 @@ def read_matrix(path: Path, options: ReadOptions, notes: list[str]) -> tuple[lis
     width = max(len(trimmed(cells)) for _, cells in body)
     limits.within(width, limits.CHANNELS, "columns", path.name)
     cells = [cell for _, row in body for cell in row]
-    point = "." if delimiter == "," else decimal_mark(cells, options.decimal, "," if delimiter == ";" and any("," in c for c in cells) else ".", path.name)
+    point = (
+        "."
+        if delimiter == ","
+        else decimal_mark(
+            cells, options.decimal, "," if delimiter == ";" and any("," in c for c in cells) else ".", path.name
+        )
+    )
     values = _parse(text.split("\n", body[0][0] - 1)[-1], delimiter, point, width, path.name, body[0][0])
     if len(headings) == 1 == width:
         return [headings[0].strip("[]")], values
@@ -66,12 +72,20 @@ def _layout(text: str, name: str, options: ReadOptions) -> tuple[str, list[Row],
         comma_splits = "," in last and options.decimal != "," and not re.search(r"\d,\d+ +[-+\d]", last)
         delimiter = "," if comma_splits else " "
     rows = list(split_rows(head, delimiter, name))
-    is_data = [any(map(is_number, cells)) and all(is_number(c) or c.casefold() in MISSING for c in cells) for _, cells in rows]
+    is_data = [
+        any(map(is_number, cells)) and all(is_number(c) or c.casefold() in MISSING for c in cells) for _, cells in rows
+    ]
     if not any(is_data):
-        raise FileError(f"{name} has no rows of numbers near its start. Give one row per sample, one column per channel.")
+        raise FileError(
+            f"{name} has no rows of numbers near its start. Give one row per sample, one column per channel."
+        )
     above, body = rows[: is_data.index(True)], rows[is_data.index(True) :]
     two_headings = bool(above) and len(above[-1][1]) == 2
-    if delimiter == "," and not (options.decimal or two_headings) and all(re.fullmatch(r"-?\d+,\d+", ",".join(c)) for _, c in body):
+    if (
+        delimiter == ","
+        and not (options.decimal or two_headings)
+        and all(re.fullmatch(r"-?\d+,\d+", ",".join(c)) for _, c in body)
+    ):
         raise FileError(f"{name}: {','.join(body[0][1])!r} could be one number or two. Set decimal=',' or decimal='.'.")
     if above and all(cell.casefold() in MISSING for cell in above[-1][1]):
         raise FileError(f"{name} starts with a row of missing values. Remove it, or write the gap further down.")
@@ -99,7 +113,9 @@ def _parse(text: str, delimiter: str, point: str, width: int, name: str, first_l
 def _row(cells: list[str], width: int, where: str) -> list[float]:
     cells = [cell.strip() for cell in cells]
     if len(cells) < width or any(cells[width:]):
-        raise FileError(f"{where} has {len(trimmed(cells))} values where others have {width}. Write NaN for a missing one.")
+        raise FileError(
+            f"{where} has {len(trimmed(cells))} values where others have {width}. Write NaN for a missing one."
+        )
     try:
         return [np.nan if cell.casefold() in MISSING else float(cell) for cell in cells[:width]]
     except ValueError as error:

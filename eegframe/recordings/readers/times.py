@@ -37,7 +37,9 @@ def _parse(cell: str, where: str) -> _Time | None:
     hour, minute = int(match["hour"]), int(match["minute"] or match["dotted"])
     second = float((match["second"] or "0").replace(",", "."))
     if match["zone"]:
-        raise FileError(f"{where}: {cell!r} has a time zone, but recordings have none. Write the recorder's local time.")
+        raise FileError(
+            f"{where}: {cell!r} has a time zone, but recordings have none. Write the recorder's local time."
+        )
     if not match["elapsed"] and (minute > 59 or second >= 61 or (match["half"] and hour > 12)):
         raise FileError(f"{where}: {cell!r} is not a time. Write hh:mm:ss, or seconds.")
     if match["half"]:
@@ -70,7 +72,12 @@ def _unit(table: Table, column: int) -> float:
 
 
 def instants(
-    table: Table, column: int, recording: Recording, options: ReadOptions, notes: list[str], cells: list[str] | None = None
+    table: Table,
+    column: int,
+    recording: Recording,
+    options: ReadOptions,
+    notes: list[str],
+    cells: list[str] | None = None,
 ) -> np.ndarray:
     """Times on the recording's clock; NaN where blank."""
     values, times = _split(table, column, cells)
@@ -87,14 +94,18 @@ def _is_clock(seconds: np.ndarray, heading: str, recording: Recording, options: 
         return options.clock if options.clock is not None else "clock" in heading.lower()
     # A list that starts at 00:00:00 is most likely elapsed, but a night can also be scored from midnight.
     if seconds[0] == 0 and recording.start_time not in (None, datetime.time()):
-        raise FileError(f"{where} starts at 00:00:00. Say whether that is midnight (clock=True) or the start (clock=False).")
+        raise FileError(
+            f"{where} starts at 00:00:00. Say whether that is midnight (clock=True) or the start (clock=False)."
+        )
     return True
 
 
 def _from_clock(times: list[_Time], recording: Recording, options: ReadOptions, where: str) -> np.ndarray:
     start = recording.start_time
     if start is None:
-        raise FileError(f"{where} holds hh:mm:ss, but the recording has no start time. For elapsed time, use clock=False.")
+        raise FileError(
+            f"{where} holds hh:mm:ss, but the recording has no start time. For elapsed time, use clock=False."
+        )
     origin = 3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6
     offsets = np.array([time.seconds for time in times]) - origin
     if recording.start_date and all(time.date for time in times):
@@ -112,12 +123,13 @@ def _from_clock(times: list[_Time], recording: Recording, options: ReadOptions, 
 
 
 def _days(dates: list[str], start: datetime.date, options: ReadOptions, where: str) -> np.ndarray:
-    """Days after the recording's start. Of day-first and month-first, only one can lie near that."""
+    """Days after the recording's start. Of day-first and month-first, the reading nearer to it is meant."""
     readings = []
     for order in [options.date_order] if options.date_order else ["dmy", "mdy"]:
         with suppress(ValueError):
             readings.append(np.array([(_date(text, order) - start).days for text in dates]))
-    near = [days for days in readings if abs(days).min() <= 14]
+    spread = min((abs(days).sum() for days in readings), default=0)
+    near = [days for days in readings if abs(days).min() <= 14 and abs(days).sum() == spread]
     if not near:
         raise FileError(
             f"{where}: the date {dates[0]!r} is not near the recording's, {start}. "

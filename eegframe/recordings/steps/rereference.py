@@ -52,7 +52,7 @@ class Rereference(Step):
             for made, (channel, used) in zip(new, derivations, strict=True)
         }
         derived = attrs.evolve(recording, signals=signals, source=_Derived(recording.source, recipes))
-        derived = attrs.evolve(derived, annotations=_inherit(recording.annotations, recipes))
+        derived = attrs.evolve(derived, annotations=_inherit(recording.annotations, recipes).concerning(names))
         return derived.noting(*_check(derivations))
 
     def _derivations(self, recording: Recording) -> list[Derivation]:
@@ -124,7 +124,9 @@ class _Derived:
         size = max(8 * BLOCK_SAMPLES // len(needed), 1)
         for first in range(start, stop, size):
             source = self.parent.read(needed, segment, first, min(first + size, stop))
-            means = {used: source[[row[name] for name in used]].mean(axis=0) for used in {r[1] for r in recipes} if used}
+            means = {
+                used: source[[row[name] for name in used]].mean(axis=0) for used in {r[1] for r in recipes} if used
+            }
             for out, (active, used) in zip(data, recipes, strict=True):
                 np.subtract(source[row[active]], means.get(used, 0.0), out=out[first - start : first - start + size])
         return data

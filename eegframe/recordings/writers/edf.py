@@ -25,7 +25,10 @@ from eegframe.recordings.sources import BLOCK_SAMPLES
 from eegframe.recordings.stages import MOVEMENT, STAGES, UNSCORED
 
 _LOW, _HIGH = -32768, 32767
-_STANDARD_TEXTS = {stage: f"Sleep stage {stage}" for stage in STAGES} | {UNSCORED: "Sleep stage ?", MOVEMENT: "Movement time"}
+_STANDARD_TEXTS = {stage: f"Sleep stage {stage}" for stage in STAGES} | {
+    UNSCORED: "Sleep stage ?",
+    MOVEMENT: "Movement time",
+}
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -52,10 +55,14 @@ def _record_length(recording: Recording) -> float:
     options = [float(shortest * count) for count in range(max(int(1 / shortest), 1), 0, -1)]
     options += [float(shortest * count) for count in range(1, 10_001) if shortest * count > 1]
     options = [length for length in options if float(f"{length:.7f}"[:8]) == length]
-    if not options or any(abs(float(Fraction(r).limit_denominator(10_000)) / r - 1) > 1e-9 for r in recording.rates.values()):
+    if not options or any(
+        abs(float(Fraction(r).limit_denominator(10_000)) / r - 1) > 1e-9 for r in recording.rates.values()
+    ):
         raise DataError("EDF cannot state these sampling rates exactly. Resample, or export to .vhdr instead.")
     counts = np.diff(recording.segments)
-    whole = (x for x in options if 0.1 <= x <= 1 and np.allclose(counts / x, np.round(counts / x), rtol=0, atol=TOLERANCE))
+    whole = (
+        x for x in options if 0.1 <= x <= 1 and np.allclose(counts / x, np.round(counts / x), rtol=0, atol=TOLERANCE)
+    )
     return next(whole, options[0])
 
 
@@ -114,7 +121,12 @@ def _tals(recording: Recording, runs: Sequence[tuple[float, int]], length: float
 
 
 def _header(
-    recording: Recording, ranges: dict[str, tuple[str, str]], length: float, records: int, tal_samples: int, discontinuous: bool
+    recording: Recording,
+    ranges: dict[str, tuple[str, str]],
+    length: float,
+    records: int,
+    tal_samples: int,
+    discontinuous: bool,
 ) -> bytes:
     date = recording.start_date if recording.start_date and 1985 <= recording.start_date.year <= 2084 else None
     startdate = f"{date.day:02}-{_MONTHS[date.month - 1]}-{date.year}" if date else "X"

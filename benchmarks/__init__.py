@@ -1,0 +1,1 @@
+"""Peers and eegframe, side by side."""

@@ -1,0 +1,169 @@
+"""The `eegframe` command. Each command imports what it needs when it runs, so that `--help` is instant."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import eegframe
+from eegframe.cli import printing
+
+app = typer.Typer(
+    help="EEG studies, from recordings to tables and a report.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+Jobs = Annotated[int | None, typer.Option(min=1, help="Worker processes.  [default: one per core]")]
+AnnotationFiles = Annotated[list[Path] | None, typer.Option("--annotations", help="A stage or event file. Repeatable.")]
+ReadKeywords = Annotated[
+    list[str] | None,
+    typer.Option("--read", metavar="KEY=VALUE", help="A reading option, such as units=uV or sfreq=200. Repeatable."),
+]
+Recording = Annotated[Path, typer.Argument(help="A recording: EDF, BDF, BrainVision, EEGLAB, FIF, WAVi or text.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"eegframe {eegframe.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(
+    study: Annotated[Path, typer.Argument(help="A study file (TOML).")],
+    out: Annotated[
+        Path | None, typer.Option(help="Where results, tables and the report go.  [default: out, beside the file]")
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Run a study. A rerun computes only what changed.
+
+    Exit status: 0 all done; 1 some recordings failed and the rest are done; 2 nothing could start.
+    """
+    _run(eegframe.Study.load(study), out or study.parent / "out", jobs)
+
+
+def _run(study: "eegframe.Study", out: Path, jobs: int | None) -> None:
+    with printing.progress_bar() as progress:
+        results = study.run(out, jobs, progress=progress)
+    printing.study_outcome(results)
+    if len(results.failures):
+        raise typer.Exit(1)
+
+
+@app.command()
+def demo(
+    name: Annotated[str, typer.Argument(help="connectivity.")] = "connectivity",
+    out: Annotated[Path, typer.Option(help="Where the simulated files and the report go.")] = Path("eegframe-demo"),
+    jobs: Jobs = None,
+) -> None:
+    """Simulate a cohort as real files and run a study on it."""
+    from eegframe.studies.demos import write_demo
+
+    _run(eegframe.Study.load(write_demo(name, out)), out, jobs)
+
+
+@app.command()
+def init(
+    template: Annotated[str, typer.Argument(help="connectivity.")],
+    file: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.toml"),
+) -> None:
+    """Write a commented study file to start from."""
+    from eegframe.files import atomic
+    from eegframe.studies.study_files import template_text
+
+    text = template_text(template)
+    if file.exists():
+        raise eegframe.FileError(f"{file} exists. Give another name.")
+    with atomic(file) as scratch:
+        scratch.write_text(text, encoding="utf-8")
+    print(f"Wrote {file}. List your recordings in participants.csv (subject, file), then: eegframe run {file}")
+
+
+@app.command()
+def info(file: Recording, annotations: AnnotationFiles = None, read: ReadKeywords = None) -> None:
+    """Show a recording's channels, rates, units, gaps, stages and repairs."""
+    printing.recording(eegframe.Recording.read(file, annotations, **_keywords(read)))
+
+
+@app.command()
+def measures(name: Annotated[str | None, typer.Argument(help="A measure to describe in full.")] = None) -> None:
+    """List the built-in measures, or describe one."""
+    from eegframe.studies.names import built_in, find_class
+
+    if name:
+        printing.measure(find_class(name, eegframe.Measure, Path.cwd()))
+    else:
+        printing.measures(built_in(eegframe.Measure))
+
+
+@app.command()
+def measure(
+    name: Annotated[str, typer.Argument(help="Coherence, say, or my_measures.py:LineLength.")],
+    file: Recording,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="A setting, such as 'bands={alpha=[8,12]}'. Repeatable."),
+    ] = None,
+    epoch: Annotated[float | None, typer.Option(help="Epoch length in seconds.  [default: whole stretches]")] = None,
+    include: Annotated[list[str] | None, typer.Option(help="A stage or label to analyse. Repeatable.")] = None,
+    exclude: Annotated[list[str] | None, typer.Option(help="A label to leave out. Repeatable.")] = None,
+    by: Annotated[str, typer.Option(help="period or epoch.")] = "period",
+    variable: Annotated[list[str] | None, typer.Option(help="A variable to print, or events. Repeatable.")] = None,
+    out: Annotated[Path | None, typer.Option(help="Write a .csv table, a .nc result or a .png figure instead.")] = None,
+    annotations: AnnotationFiles = None,
+    read: ReadKeywords = None,
+) -> None:
+    """Run one measure on one recording and print its table as CSV."""
+    from eegframe.studies.study_files import build
+
+    if out and out.suffix.lower() not in (".csv", ".nc", ".png"):
+        raise eegframe.SettingsError(f"--out must end in .csv, .nc or .png, not {out.name!r}.")
+    chosen = build({**_keywords(settings), "use": name}, eegframe.Measure, Path.cwd())
+    recording = eegframe.Recording.read(file, annotations, **_keywords(read))
+    if out and out.exists() and any(out.samefile(source) for source in recording.files):
+        raise eegframe.FileError(f"{out} is an input. Choose another --out.")
+    result = chosen.compute(recording, eegframe.Epoching(epoch, include=include or None, exclude=exclude or ()), by)
+    printing.result(result, variable or [], out)
+
+
+def _keywords(pairs: list[str] | None) -> dict:
+    """Values are TOML, as in a study file; what is not is text, and with commas a list of texts."""
+    import tomllib
+
+    keywords = {}
+    for key, equals, text in (pair.partition("=") for pair in pairs or ()):
+        if not equals:
+            raise eegframe.SettingsError(f"{key!r} has no value. Write KEY=VALUE.")
+        try:
+            keywords[key.strip()] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            keywords[key.strip()] = text.split(",") if "," in text.strip(",") else text
+    return keywords
+
+
+def main() -> None:
+    try:
+        app(prog_name="eegframe")
+    except Exception as error:
+        if "--debug" in sys.argv[1:]:
+            raise
+        foreseen = isinstance(error, eegframe.EEGFrameError)
+        printing.warn(
+            f"Error: {error}" if foreseen else f"{type(error).__name__}: {error}. `eegframe --debug ...` shows where."
+        )
+        sys.exit(2)

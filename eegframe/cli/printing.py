@@ -1,0 +1,140 @@
+"""What the commands print. Results go to standard output; progress, notes and errors to standard error."""
+
+import inspect
+import re
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from eegframe.errors import listing
+from eegframe.files import atomic
+
+if TYPE_CHECKING:
+    from eegframe.measures.result import Result
+    from eegframe.recordings.recording import Recording
+    from eegframe.studies.results import StudyResults
+
+
+def _printable(text: object) -> str:
+    """Text from a file must not steer the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
+
+
+def say(text: object = "") -> None:
+    print(_printable(text))
+
+
+def warn(text: object) -> None:
+    print(_printable(text), file=sys.stderr)
+
+
+def columns(rows: Sequence[Sequence[object]]) -> None:
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    for row in rows:
+        say("  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """Silent unless standard error is a terminal."""
+    from rich import console, progress
+
+    parts = (
+        progress.SpinnerColumn(),
+        "{task.description}",
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(
+        *parts, console=console.Console(stderr=True), disable=not sys.stderr.isatty(), transient=True
+    ) as bar:
+        task = bar.add_task("Recordings", total=None)
+        yield lambda done, total: bar.update(
+            task,
+            completed=done,
+            total=total,
+            description="Recordings" if done < total else "Writing tables and the report",
+        )
+
+
+def study_outcome(results: "StudyResults") -> None:
+    failures = results.failures
+    for note in results.cohort.notes:
+        warn(f"Note: {note}")
+    for *ids, error in failures.head(10).itertuples(index=False):
+        warn(f"Failed: {' '.join(filter(None, ids))}: {error}" if ids[0] else f"Failed: {error}")
+    failed = f", {len(failures)} failures (see {results.folder / 'failures.csv'})" if len(failures) else ""
+    say(f"{len(results.cohort)} recordings: {results.computed} results computed, {results.reused} reused{failed}.")
+    say(f"Report: {results.report}")
+
+
+def _hms(seconds: float) -> str:
+    return f"{int(seconds // 3600)}:{int(seconds % 3600 // 60):02}:{int(seconds % 60):02}"
+
+
+def recording(rec: "Recording") -> None:
+    stages, others = rec.annotations.stages, rec.annotations[~rec.annotations.is_stage]
+    minutes = {label: stages.duration[stages.label == label].sum() / 60 for label in stages.labels}
+    columns(
+        [
+            ("Duration", f"{rec.duration:.10g} s ({_hms(rec.duration)})"),
+            (
+                "Start",
+                " ".join(str(part) for part in (rec.start_date, rec.start_time) if part is not None) or "unknown",
+            ),
+            ("Gaps", listing((f"{start:.10g} to {stop:.10g} s" for start, stop in rec.gaps), 8)),
+            ("Stages", listing(f"{label} {value:g} min" for label, value in minutes.items())),
+            (
+                "Annotations",
+                listing((f"{label} ({count})" for label, count in Counter(others.label).most_common()), 12),
+            ),
+        ]
+    )
+    say()
+    rows = [
+        (c.name, c.type, f"{c.sfreq:g} Hz", c.unit or "unknown", c.electrode or "", c.reference or "")
+        for c in rec.signals
+    ]
+    columns([("Channel", "Type", "Rate", "Unit", "Electrode", "Reference"), *rows])
+    say("\n".join(["", "Repairs and notes", *(f"- {note}" for note in rec.notes)]) if rec.notes else "\nNo repairs.")
+
+
+def measures(classes: Mapping[str, type]) -> None:
+    columns([(name, (inspect.getdoc(cls) or "").partition("\n")[0]) for name, cls in classes.items()])
+
+
+def measure(cls: type) -> None:
+    import attrs
+
+    say(f"{cls.__name__}: {inspect.getdoc(cls)}\n\nSettings")
+    columns(
+        [(f"  {f.alias}", "(required)" if f.default is attrs.NOTHING else repr(f.default)) for f in attrs.fields(cls)]
+    )
+    say("\nVariables")
+    outputs = getattr(cls, "outputs", {}).items()
+    columns([(f"  {name}", getattr(output, "unit", output), getattr(output, "about", "")) for name, output in outputs])
+
+
+def result(found: "Result", variables: Sequence[str], out: Path | None) -> None:
+    from eegframe.studies.csv_files import write_rows
+
+    for note in found.notes:
+        warn(f"Note: {note}")
+    for why, count in found.reasons["reason"].value_counts().items():
+        warn(f"NaN in {count} place(s): {why}")
+    if out and out.suffix.lower() == ".nc":
+        found.save(out)
+    elif out and out.suffix.lower() == ".png":
+        with atomic(out) as scratch:
+            found.plot(*variables[:1]).savefig(scratch, format="png", dpi=150)
+    else:
+        table = found.events if list(variables) == ["events"] else found.table(*variables)
+        if out is None:
+            write_rows(table, sys.stdout)
+            return
+        with atomic(out) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+            write_rows(table, file)

@@ -1,0 +1,33 @@
+"""Simulated cohorts, written as real files beside a `participants.csv`."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eegframe.files import PathLike, atomic
+from eegframe.recordings.recording import Recording
+from eegframe.simulate.resting import rest
+
+
+def _export(recording: Recording, folder: PathLike, name: str) -> str:
+    recording.export(Path(folder) / "recordings" / name, overwrite=True)
+    return f"recordings/{name}"
+
+
+def _participants(rows: list[dict], folder: PathLike) -> Path:
+    with atomic(path := Path(folder) / "participants.csv") as scratch:
+        pd.DataFrame(rows).to_csv(scratch, index=False)
+    return path
+
+
+def resting_cohort(folder: PathLike, people: int = 8, duration: float = 120, seed: int = 0) -> Path:
+    """Resting EDF files in two groups; the patients' channels share less of their alpha. Returns the table's path."""
+    rng, rows = np.random.default_rng(seed), []
+    for number in range(people):
+        subject, group = f"S{number + 1:02}", ("control", "patient")[number % 2]
+        shared = rng.normal(0.7 if group == "control" else 0.4, 0.04)
+        recording = rest(duration, shared=shared, seed=int(rng.integers(2**32))).recording
+        file = _export(recording, folder, f"{subject}.edf")
+        rows.append({"subject": subject, "file": file, "group": group, "age": int(rng.integers(25, 66))})
+    return _participants(rows, folder)

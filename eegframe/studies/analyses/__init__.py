@@ -1,0 +1,1 @@
+"""Analyses turn the results of a cohort into tables and figures."""

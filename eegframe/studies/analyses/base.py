@@ -1,0 +1,50 @@
+"""The base of analyses."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import attrs
+import pandas as pd
+
+from eegframe.errors import SettingsError
+from eegframe.measures.base import Measure
+from eegframe.settings import Settings
+from eegframe.studies.cohort import Cohort
+from eegframe.studies.results import StudyResults
+
+
+@attrs.frozen
+class Findings:
+    """What an analysis adds to a study.
+
+    tables: saved as `tables/NAME/KEY.csv`, and open to later analyses.
+    figures: caption to Matplotlib or Bokeh figure.
+    text: paragraphs for the report. `headlines` are also shown among its main findings.
+    shown: the tables that the report prints; by default all.
+    files: file name to a function that writes it, for example a model's `save`.
+    """
+
+    tables: Mapping[str, pd.DataFrame] = attrs.field(factory=dict)
+    figures: Mapping[str, Any] = attrs.field(factory=dict)
+    text: Sequence[str] = ()
+    headlines: Sequence[str] = ()
+    shown: Sequence[str] | None = None
+    files: Mapping[str, Callable[[Path], object]] = attrs.field(factory=dict)
+
+
+@attrs.frozen(kw_only=True)
+class Analysis(Settings):
+    """Runs once per study, on the stored results: define `run`. `title` heads its section of the report."""
+
+    title: str | None = None
+
+    def sources(self) -> Sequence[str]:
+        """The names of the measures and earlier analyses that it reads, so that a misspelt one is caught early."""
+        return ()
+
+    def check(self, cohort: Cohort, measures: Mapping[str, Measure]) -> None:
+        """Override to refuse a study before any work, by raising `SettingsError`."""
+
+    def run(self, results: StudyResults) -> Findings:
+        raise SettingsError(f"{type(self).__name__} is not a complete analysis. Define run(self, results).")

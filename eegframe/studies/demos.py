@@ -1,0 +1,31 @@
+"""Templates run on simulated cohorts."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from eegframe.errors import FileError, SettingsError, suggestion
+from eegframe.files import atomic
+from eegframe.simulate import cohorts
+from eegframe.studies.study_files import template_text
+
+DEMOS: dict[str, Callable[[Path], object]] = {"connectivity": cohorts.resting_cohort}
+_MARK = "# Written by `eegframe demo`, for a simulated cohort.\n"
+
+
+def write_demo(name: str, folder: Path) -> Path:
+    """Simulate a cohort as real files, write its study file, and return that file's path."""
+    if name not in DEMOS:
+        raise SettingsError(f"There is no demo {name!r}. {suggestion(name, DEMOS)}")
+    study = folder / "study.toml"
+    if (
+        folder.is_dir()
+        and any(folder.iterdir())
+        and not (study.is_file() and study.read_bytes().startswith(_MARK.encode()))
+    ):
+        raise FileError(f"{folder} holds files that are not a demo's. Choose an empty folder with --out.")
+    with atomic(study) as scratch:
+        text = re.sub(r'(?m)^title = "(.*)"', r'title = "\1 (simulated data)"', template_text(name))
+        scratch.write_text(_MARK + text, encoding="utf-8", newline="\n")
+    DEMOS[name](folder)
+    return study

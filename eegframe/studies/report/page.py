@@ -1,0 +1,187 @@
+"""Collecting the report's sections as a study's outputs are written, and rendering them."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+import eegframe
+from eegframe.errors import listing
+from eegframe.measures.result import Result
+from eegframe.settings import describe
+from eegframe.studies.analyses.base import Analysis, Findings
+from eegframe.studies.cohort import Member
+from eegframe.studies.report.blocks import Section, figure_block, spelled, table_block
+from eegframe.studies.report.summaries import MeasureSummary
+from eegframe.studies.results import StudyResults
+from eegframe.studies.work import Plan
+
+_MOST_LEVELS = 12
+
+
+class Report:
+    def __init__(self, title: str, results: StudyResults, plan: Plan) -> None:
+        self.title, self.results, self.plan = title, results, plan
+        self.keys, self.covariates = results.cohort.keys, _describable(results.cohort.table(), results.cohort.keys)
+        self.group = next(
+            (name for name in ("group", "session") if 1 < len(set(self.covariates.get(name, ()))) <= _MOST_LEVELS), None
+        )
+        self.summaries: dict[str, MeasureSummary] = {}
+        self.analyses: list[Section] = []
+        self.headlines: list[tuple[str, str]] = []
+        self.kept: dict[tuple, list[str]] = {}  # measures that kept the same data share a row
+        self.notes: dict[tuple, None] = {}
+
+    def add_result(self, name: str, member: Member, result: Result) -> None:
+        ids = tuple(getattr(member, key) for key in self.keys)
+        if name not in self.summaries:
+            self.summaries[name] = MeasureSummary(result)
+        column = member.session if self.group == "session" else member.covariates.get("group")
+        self.summaries[name].add(result, {"_subject": member.subject, "_column": column})
+        self.notes |= dict.fromkeys((*ids, note) for note in result.notes)
+        if kept := result.info["kept"]:
+            lost = [f"{count} {why}" for why, count in kept["dropped"].items()]
+            lost += [f"{count} rejected for {channel}" for channel, count in kept["rejected"].items()]
+            row = (
+                *ids,
+                kept["recorded_seconds"] / 60,
+                kept["kept_seconds"] / 60,
+                kept["kept_epochs"],
+                listing(lost, 5) if lost else "",
+            )
+            self.kept.setdefault(row, []).append(name)
+
+    def add_analysis(self, name: str, analysis: Analysis, findings: Findings) -> None:
+        about = (inspect.getdoc(type(analysis)) or "").partition("\n\n")[0]
+        section = Section(
+            name, analysis.title or name, [*findings.headlines, *findings.text] or [about], dict(findings.figures)
+        )
+        sources = [source for source in analysis.sources() if source in self.plan.measurements]
+        if missing := list(dict.fromkeys(who for source in sources for who in self.results.missing(source))):
+            section.text.append(f"Missing, because their recordings failed: {listing(missing)}.")
+        for key in findings.tables if findings.shown is None else findings.shown:
+            section.tables.append(table_block(findings.tables[key], key, f"tables/{name}/{key}.csv"))
+        section.settings = spelled(describe(analysis))
+        self.headlines += [(name, headline) for headline in findings.headlines]
+        self.analyses.append(section)
+
+    def cohort_tables(self) -> dict[str, pd.DataFrame]:
+        everything = len(self.plan.measurements)
+        rows = [(*row, "all" if len(names) == everything else listing(names, 4)) for row, names in self.kept.items()]
+        kept = pd.DataFrame(
+            rows, columns=[*self.keys, "minutes_recorded", "minutes_kept", "epochs_kept", "epochs_lost", "measures"]
+        )
+        return {
+            "covariates": self.covariates,
+            "kept": kept,
+            "notes": pd.DataFrame(list(self.notes), columns=[*self.keys, "note"]),
+        }
+
+    def render(self, place: Callable[[str, str], Path]) -> str:
+        measures = [self._measure(name) for name in self.plan.measurements]
+        parts = {
+            "Design": [self._cohort(), self._kept()],
+            "Analyses": self.analyses,
+            "Measures": measures,
+            "Methods": [self._settings()],
+        }
+        figures = {
+            section.name: [
+                figure_block(figure, caption, functools.partial(_figure_path, place, section.name, number))
+                for number, (caption, figure) in enumerate(section.figures.items(), 1)
+            ]
+            for sections in parts.values()
+            for section in sections
+        }
+        loader = jinja2.PackageLoader("eegframe.studies.report", ".")
+        environment = jinja2.Environment(
+            loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
+        )
+        context: dict[str, Any] = {"title": self.title, "version": eegframe.__version__, "headlines": self.headlines}
+        return environment.get_template("page.html").render(parts=parts, figures=figures, **context)
+
+    def _cohort(self) -> Section:
+        cohort, failures = self.results.cohort, self.results.failures
+        failed = int((failures["subject"] != "").sum())
+        outcome = f"{failed} failed, in whole or in part." if failed else "All were processed."
+        text = [f"{len(cohort)} recordings of {self.covariates['subject'].nunique()} people. {outcome}", *cohort.notes]
+        section = Section("cohort.people", "Cohort", text)
+        if len(summary := _covariate_summary(self.covariates, self.group)):
+            section.tables.append(table_block(summary, "Recordings: counts, or mean (SD)"))
+        if len(failures):
+            section.tables.append(table_block(failures, "Failures", "failures.csv"))
+        return section
+
+    def _kept(self) -> Section:
+        tables, section = self.cohort_tables(), Section("cohort.kept", "Data kept")
+        kept, notes = tables["kept"], tables["notes"]
+        if len(kept):
+            minutes = kept["minutes_kept"]
+            section.text.append(
+                f"A median of {minutes.median():.3g} minutes was kept per recording, "
+                f"from {minutes.min():.3g} to {minutes.max():.3g}."
+            )
+            section.tables.append(table_block(kept, "Data kept per recording", "tables/cohort/kept.csv"))
+        if len(notes):
+            grouped = notes.groupby("note", sort=False)["subject"].agg(
+                recordings="size", subjects=lambda ids: listing(ids.unique(), 6)
+            )
+            section.tables.append(table_block(grouped.reset_index(), "Repairs and notes", "tables/cohort/notes.csv"))
+        return section
+
+    def _measure(self, name: str) -> Section:
+        if not (summary := self.summaries.get(name)):
+            return Section(name, name, ["No recording has a result. See the failures."])
+        section = Section(name, name, [summary.info["summary"]], summary.figures(self.group))
+        if counts := summary.observations:
+            section.text.append(
+                f"Values rest on a median of {np.median(counts):g} {summary.observation}, "
+                f"from {min(counts):g} to {max(counts):g} across recordings."
+            )
+        if summary.categories:
+            section.text.append(
+                f"{summary.variable}: {listing(f'{label} {n}' for label, n in summary.categories.items())}."
+            )
+        if summary.reasons:
+            section.text.append(
+                f"Values that are NaN: {listing(f'{why} ({n})' for why, n in summary.reasons.items())}. "
+                f"See tables/{name}/reasons.csv."
+            )
+        if missing := self.results.missing(name):
+            section.text.append(f"Missing, because their recordings failed: {listing(missing)}.")
+        section.tables.append(table_block(summary.variables, f"Variables in tables/{name}/"))
+        return section
+
+    def _settings(self) -> Section:
+        plan = self.plan
+        lines = {"read": plan.read, "montage": plan.montage, "steps": plan.steps, **plan.measurements}
+        text = "\n\n".join(f"{name} = {spelled(describe(value))}" for name, value in lines.items() if value)
+        return Section("cohort.settings", "Settings", settings=text)
+
+
+def _figure_path(place: Callable[[str, str], Path], section: str, number: int, suffix: str) -> Path:
+    return place(section, f"{number}{suffix}")
+
+
+def _describable(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """IDs, numbers and categories. A text column that differs for each person may hold names, and stays out."""
+    people = table["subject"].nunique()
+    fit = [name for name in table if table[name].dtype.kind in "biuf" or table[name].nunique() <= max(people // 2, 1)]
+    return table[list(dict.fromkeys([*keys, *fit, *(["group"] if "group" in table else [])]))]
+
+
+def _covariate_summary(table: pd.DataFrame, group: str | None) -> pd.DataFrame:
+    def digest(values: pd.Series) -> str:
+        if values.dtype.kind in "iuf" and table[values.name].nunique() > 2:
+            return f"{values.mean():.3g} ({values.std():.2g})"
+        return listing((f"{level}: {count}" for level, count in values.value_counts(sort=False).items()), _MOST_LEVELS)
+
+    parts = {str(level): part for level, part in table.groupby(group, sort=False)} if group else {"all": table}
+    names = [name for name in table if name not in ("subject", group)]
+    columns = {level: [str(len(part)), *(digest(part[name]) for name in names)] for level, part in parts.items()}
+    return pd.DataFrame({" ": ["recordings", *names]} | columns) if names or group else pd.DataFrame()

@@ -1,0 +1,99 @@
+"""What a study has produced, read from its store one recording at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import attrs
+import pandas as pd
+
+from eegframe.errors import DataError, suggestion
+from eegframe.measures.result import Result
+from eegframe.studies.cohort import Cohort, Member
+from eegframe.studies.store import Store
+from eegframe.studies.work import Outcome
+
+
+@attrs.define(repr=False)
+class StudyResults:
+    """Returned by `Study.run`, and handed to each analysis."""
+
+    cohort: Cohort
+    folder: Path
+    _store: Store
+    _measures: Sequence[str]
+    _outcomes: Sequence[Outcome]
+    analysis_tables: dict[str, dict[str, pd.DataFrame]] = attrs.field(factory=dict, init=False)
+    analysis_errors: dict[str, str] = attrs.field(factory=dict, init=False)
+
+    def __repr__(self) -> str:
+        return f"<StudyResults: {len(self.cohort)} recordings, {len(self.failures)} failures, report at {self.report}>"
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+    @property
+    def computed(self) -> int:
+        """How many results this run computed."""
+        return sum(len(outcome.computed) for outcome in self._outcomes)
+
+    @property
+    def reused(self) -> int:
+        """How many it found stored."""
+        return sum(len(outcome.keys) for outcome in self._outcomes) - self.computed
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """One row for each recording that failed, and for each analysis that did."""
+        keys, rows = self.cohort.keys, []
+        for member, outcome in zip(self.cohort, self._outcomes, strict=True):
+            by_text: dict[str, list[str]] = {}
+            for name, text in outcome.errors.items():
+                by_text.setdefault(text, []).append(name)
+            texts = [
+                text if len(names) == len(self._measures) else f"{', '.join(names)}: {text}"
+                for text, names in by_text.items()
+            ]
+            rows += [[*(getattr(member, key) for key in keys), " | ".join(texts)]] if texts else []
+        rows += [[*[""] * len(keys), f"Analysis {name}: {text}"] for name, text in self.analysis_errors.items()]
+        return pd.DataFrame(rows, columns=[*keys, "error"])
+
+    def paths(self, name: str) -> list[tuple[Member, Path]]:
+        """Where one measure's results are stored."""
+        if name not in self._measures:
+            raise DataError(f"The study has no measure {name!r}. {suggestion(name, self._measures)}")
+        pairs = zip(self.cohort, self._outcomes, strict=True)
+        return [(member, self._store.path(outcome.keys[name])) for member, outcome in pairs if name in outcome.keys]
+
+    def missing(self, name: str) -> list[str]:
+        """The recordings that have no result of a measure."""
+        return [
+            member.name for member, outcome in zip(self.cohort, self._outcomes, strict=True) if name in outcome.errors
+        ]
+
+    def results(self, name: str) -> Iterator[tuple[Member, Result]]:
+        """Each recording's result of one measure, loaded as it is asked for."""
+        return ((member, Result.load(path)) for member, path in self.paths(name))
+
+    def table(self, name: str, variable: str | None = None) -> pd.DataFrame:
+        """A tidy table of one variable of a measure, or one table of an analysis, with `subject`."""
+        if name in self.analysis_tables:
+            tables = self.analysis_tables[name]
+            if (variable := variable or next(iter(tables), "")) not in tables:
+                raise DataError(f"Analysis {name!r} has no table {variable!r}. {suggestion(variable, tables)}")
+            return tables[variable].copy()
+        return self.gather(name, lambda result: result.table(variable or result.info["headline"]))
+
+    def gather(self, name: str, table_of: Callable[[Result], pd.DataFrame]) -> pd.DataFrame:
+        """One table from a table of each result."""
+        keys = self.cohort.keys
+        if not (parts := [identified(table_of(result), member, keys) for member, result in self.results(name)]):
+            raise DataError(f"No recording has a result of {name!r}. See the failures.")
+        return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def identified(table: pd.DataFrame, member: Member, keys: Sequence[str]) -> pd.DataFrame:
+    """A table with the recording's IDs in front."""
+    return pd.DataFrame(
+        {key: [getattr(member, key)] * len(table) for key in keys} | dict(table.reset_index(drop=True).items())
+    )

@@ -1,0 +1,121 @@
+"""A study: a cohort, what to measure in each recording, and what to make of it all."""
+
+import functools
+import re
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import attrs
+import cloudpickle
+
+from eegframe.errors import SettingsError, suggestion
+from eegframe.files import PathLike, atomic
+from eegframe.measures.base import Measure
+from eegframe.recordings.epoching import Epoching
+from eegframe.recordings.montage import Montage
+from eegframe.recordings.periods import Period
+from eegframe.recordings.readers.options import ReadOptions
+from eegframe.recordings.steps.base import Step
+from eegframe.settings import AtLeastOne, Settings, checked
+from eegframe.studies.analyses.base import Analysis
+from eegframe.studies.cohort import Cohort
+from eegframe.studies.executors import Executor, Processes, Serial, WorkerDied, cores
+from eegframe.studies.fingerprints import settings_digest
+from eegframe.studies.outputs import write_outputs
+from eegframe.studies.results import StudyResults
+from eegframe.studies.store import Store
+from eegframe.studies.work import Measurement, Outcome, Plan, work
+
+_RESERVED = re.compile(r"(?i)cohort|con|prn|aux|nul|com\d|lpt\d")  # our own folder, and Windows' devices
+
+
+@attrs.frozen(repr=False)
+class Study(Settings):
+    """Everything that a study file holds, as Python objects. `measures` and `analyses` are keyed by output name."""
+
+    cohort: Cohort
+    measures: Mapping[str, Measure | Measurement]
+    epoching: Epoching = attrs.field(default=Epoching(), kw_only=True)
+    steps: Sequence[Step] = attrs.field(default=(), kw_only=True)
+    montage: Montage | None = attrs.field(default=None, kw_only=True)
+    periods: Mapping[str, Period] = attrs.field(factory=dict, kw_only=True)
+    analyses: Mapping[str, Analysis] = attrs.field(factory=dict, kw_only=True)
+    read: ReadOptions = attrs.field(default=ReadOptions(), kw_only=True)
+    title: str = attrs.field(default="EEG study", kw_only=True)
+
+    def validate(self) -> None:
+        if not self.measures:
+            raise SettingsError(
+                "The study has no measures. Add one, such as [measures.coherence] with use = 'Coherence'."
+            )
+        names = [*self.measures, *self.analyses]
+        for name in names:
+            if not re.fullmatch(r"\w[\w\- ]{0,79}(?<! )", name) or _RESERVED.fullmatch(name):
+                raise SettingsError(
+                    f"{name!r} cannot name a folder of tables. Use letters, digits, - and _; not 'cohort'."
+                )
+            if [other.casefold() for other in names].count(name.casefold()) > 1:
+                raise SettingsError(f"Two measures or analyses are named {name!r}. Rename one.")
+        for name, analysis in self.analyses.items():
+            earlier = names[: names.index(name)]
+            if absent := [source for source in analysis.sources() if source not in earlier]:
+                raise SettingsError(
+                    f"Analysis {name!r} needs {absent[0]!r} before it. {suggestion(absent[0], earlier)}"
+                )
+            try:
+                analysis.check(self.cohort, {key: value.measure for key, value in self.measurements.items()})
+            except SettingsError as error:
+                raise SettingsError(f"Analysis {name!r}: {error}") from None
+
+    @staticmethod
+    def load(path: PathLike) -> "Study":
+        """Read a study file. Every mistake in it is reported before any work is done."""
+        from eegframe.studies.study_files import load_study
+
+        return load_study(path)
+
+    def __repr__(self) -> str:
+        return f"<Study {self.title!r}: {len(self.cohort)} recordings; {', '.join([*self.measures, *self.analyses])}>"
+
+    @property
+    def measurements(self) -> dict[str, Measurement]:
+        """Each measure with the epoching and periods that apply to it."""
+        full = {}
+        for name, item in self.measures.items():
+            item = item if isinstance(item, Measurement) else Measurement(item)
+            epoching = item.epoching or self.epoching
+            full[name] = attrs.evolve(item, epoching=attrs.evolve(epoching, periods=epoching.periods or self.periods))
+        return full
+
+    def run(
+        self, out: PathLike, jobs: int | None = None, *, progress: Callable[[int, int], None] | None = None
+    ) -> StudyResults:
+        """Compute what `out` does not yet hold, then write the tables and the report there.
+
+        jobs: worker processes; by default one per core. With 1, all runs in this process.
+        progress: called with the number of recordings done and their total.
+        """
+        folder, jobs = Path(out).absolute(), min(checked(jobs, AtLeastOne | None, "jobs") or cores(), len(self.cohort))
+        with atomic(folder / "results" / ".gitignore") as scratch:  # also proves, before any work, that we can write
+            scratch.write_text("*\n")
+        shared, measurements = (self.read, self.montage, self.steps), self.measurements
+        digests = {name: settings_digest([shared, measurement]) for name, measurement in measurements.items()}
+        plan = Plan(*shared, measurements, digests, Store(folder / "results"))
+        outcomes = self._outcomes(
+            plan, Serial() if jobs == 1 else Processes(jobs), progress or (lambda done, total: None)
+        )
+        results = StudyResults(self.cohort, folder, plan.store, list(measurements), outcomes)
+        write_outputs(results, plan, self.analyses, self.title)
+        return results
+
+    def _outcomes(self, plan: Plan, executor: Executor, progress: Callable[[int, int], None]) -> list[Outcome]:
+        packed = plan if isinstance(executor, Serial) else cloudpickle.dumps(plan)
+        crash = "Its worker process died: it ran out of memory, was killed, or a measure crashed it."
+        outcomes = [Outcome(errors=dict.fromkeys(plan.measurements, crash)) for _ in self.cohort]
+        progress(0, len(outcomes))
+        tasks = [functools.partial(work, packed, member) for member in self.cohort]
+        for done, (index, outcome) in enumerate(executor.run(tasks), 1):
+            if not isinstance(outcome, WorkerDied):
+                outcomes[index] = outcome
+            progress(done, len(outcomes))
+        return outcomes

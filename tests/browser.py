@@ -1,0 +1,39 @@
+import shutil
+from contextlib import contextmanager
+
+import pytest
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@contextmanager
+def browser():
+    executable = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not executable:
+        pytest.skip("needs Chromium on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=executable, args=FLAGS)
+
+        def open_page(path):
+            page, problems = chromium.new_page(viewport={"width": 1280, "height": 900}, offline=True), []
+            page.on("pageerror", lambda error: problems.append(str(error)))
+            page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+            page.on("request", lambda r: r.url.startswith((path.as_uri(), "data:", "blob:")) or problems.append(r.url))
+            page.goto(path.as_uri())
+            page.wait_for_function(
+                "() => !window.Bokeh || Bokeh.documents.length && Bokeh.documents.every(d => d.is_idle)"
+            )
+            assert problems == []
+            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 100)")
+            return page
+
+        yield open_page
+        chromium.close()

@@ -1,0 +1,42 @@
+import os
+from pathlib import Path
+
+import pytest
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+
+# Two test workers each with a thread per core would only get in each other's way.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public recordings, which may not be redistributed with the project."""
+    if not DATA.is_dir():
+        give_up = pytest.fail if os.environ.get("EEGFRAME_REQUIRE_DATA") == "1" else pytest.skip
+        give_up("the public recordings are not in ../shared/data")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def luna():
+    """Runs a Luna script on an EDF file."""
+    pytest.importorskip("lunapi", reason="needs the extra `peers`")
+    from benchmarks.luna import run_luna
+
+    return run_luna
+
+
+@pytest.fixture(scope="session")
+def rest_file(data):
+    return data / "rest-eegmat" / "Subject01_1.edf"
+
+
+@pytest.fixture(scope="session")
+def browse():
+    """Opens a report in Chromium; fails on a script error or on any request that leaves the file."""
+    from tests.browser import browser
+
+    with browser() as open_page:
+        yield open_page

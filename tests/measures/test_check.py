@@ -1,0 +1,63 @@
+import attrs
+import numpy as np
+import pytest
+
+import eegframe as ef
+from eegframe.studies.names import built_in
+
+SETTINGS = {}
+
+
+@pytest.mark.parametrize("name", built_in(ef.Measure))
+def test_every_built_in_measure_passes(name):
+    for keywords in SETTINGS.get(name, [{}]):
+        assert ef.check_measure(getattr(ef, name)(**keywords)) is None
+
+
+def channel_measure(formula):
+    @attrs.frozen
+    class Faulty(ef.ChannelMeasure):
+        outputs = {"value": ""}
+
+        def per_epoch(self, data, sfreq):
+            return {"value": formula(data)}
+
+    return Faulty()
+
+
+@attrs.frozen
+class Ratio(ef.PairMeasure):
+    outputs = {"ratio": ""}
+
+    def per_epoch(self, x, y, sfreq):
+        return {"ratio": x.std(axis=-1) / y.std(axis=-1)}
+
+
+@attrs.frozen
+class Glued(ef.Measure):
+    outputs = {"slope": ""}
+
+    def evaluate(self, selection, values):
+        data = selection.recording.data()
+        data = data[:, ~np.isnan(data[0])]
+        for row in range(len(selection.rows)):
+            values.put(row, {"slope": abs(np.diff(data)).mean(axis=1)})
+            values.n[row] = 1
+
+
+@pytest.mark.parametrize(
+    ("measure", "fault"),
+    [
+        (channel_measure(lambda x: x.std(axis=-1) / x.std(axis=(0, 2))), "block size"),
+        (channel_measure(lambda x: x.std(axis=-1) * np.arange(x.shape[1])), "channel order"),
+        (channel_measure(lambda x: (x - x.mean(axis=1, keepdims=True)).std(axis=-1)), "flat channel"),
+        (channel_measure(lambda x: np.abs(x, out=x).mean(axis=-1)), "untouched input"),
+        (channel_measure(lambda x: np.random.default_rng().random(x.shape[:2])), "done twice"),
+        (channel_measure(lambda x: x.mean(axis=0)), "must start with epoch x channel"),
+        (Ratio(), "symmetry"),
+        (Glued(), "gaps"),
+    ],
+)
+def test_faults_are_found(measure, fault):
+    with pytest.raises(ef.MeasureError, match=fault):
+        ef.check_measure(measure)

@@ -1,0 +1,72 @@
+import datetime
+
+import attrs
+import mne
+import numpy as np
+import pyedflib
+import pytest
+
+import eegframe as ef
+from tests.files import edf, rows
+from tests.signals import noise, recording
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".vhdr"])
+@pytest.mark.parametrize(
+    ("sfreq", "segments"),
+    [
+        (100, [(0, 20)]),
+        (100, [(0, 19.97)]),
+        (256, [(0, 5), (5, 9), (60, 66)]),
+        (100, [(0, 5.03), (5.5, 9), (30.25, 31.5)]),
+        (1000 / 3, [(0, 9)]),
+    ],
+)
+def test_round_trip(tmp_path, suffix, sfreq, segments):
+    rec = recording(noise(3, np.diff(segments).sum(), sfreq), sfreq, segments=segments)
+    rec = rec.annotate([0, 3, 6], [3, 0, 1.5], ["N2", "é, 1", "pop"], ["", "", "F4"])
+    rec = attrs.evolve(rec, start_date=datetime.date(2024, 2, 29), start_time=datetime.time(23, 59, 58, 500_000))
+    back = ef.Recording.read(rec.export(tmp_path / f"a{suffix}"))
+    np.testing.assert_allclose(back.segments, rec.segments)
+    np.testing.assert_allclose(back.data(), rec.data(), atol=0.002)
+    assert (rows(back), back.start_date, back.start_time) == (rows(rec), rec.start_date, rec.start_time)
+
+
+def test_other_readers_agree(tmp_path):
+    rec = recording(noise()).annotate(30, 30, "N2")
+    with pyedflib.EdfReader(str(rec.apply(ef.Resample(50, channels="C3")).export(tmp_path / "a.edf"))) as strict:
+        np.testing.assert_allclose(strict.readSignal(1), noise()[1], atol=0.002)
+        assert (strict.getSampleFrequency(2), [x[0] for x in strict.readAnnotations()]) == (
+            50,
+            [30, 30, "Sleep stage N2"],
+        )
+    raw = mne.io.read_raw_brainvision(rec.export(tmp_path / "a.vhdr"), verbose="error")
+    np.testing.assert_allclose(raw.get_data() * 1e6, noise(), atol=1e-4)
+    assert raw.annotations.onset.tolist() == [30]
+
+
+@pytest.mark.parametrize("suffix", [".edf", ".vhdr"])
+def test_no_name_is_carried_and_no_unit_invented(tmp_path, suffix):
+    copy = ef.Recording.read(edf(tmp_path / "a.edf", unit=["", "uV"])).export(tmp_path / f"b{suffix}")
+    assert b"Patient_Name" not in copy.read_bytes()
+    assert ef.Recording.read(copy).units == {"C3": None, "C4": "uV"}
+
+
+def test_never_over_the_source(tmp_path):
+    source = edf(tmp_path / "a.edf")
+    (tmp_path / "link.edf").symlink_to(source)
+    rec, before = ef.Recording.read(source).apply(ef.BandPass(1, 30)), source.read_bytes()
+    for name in ("a.edf", "link.edf"):
+        with pytest.raises(ef.FileError, match="never overwritten"):
+            rec.export(tmp_path / name, overwrite=True)
+    with pytest.raises(ef.FileError, match="overwrite=True"):
+        rec.export(rec.export(tmp_path / "b.edf"))
+    assert source.read_bytes() == before
+
+
+def test_what_edf_cannot_hold_is_refused(tmp_path):
+    data = noise()
+    data[0, 5] = np.nan
+    with pytest.raises(ef.DataError, match="F3 has missing"):
+        recording(data).export(tmp_path / "a.edf")
+    assert list(tmp_path.iterdir()) == []
