@@ -21,7 +21,10 @@ def main():
             for race in importlib.import_module(f"benchmarks.{group}").races(Path(folder)):
                 theirs, ours, difference = run(race)
                 agreement = "not comparable" if difference is None else f"{difference:.0e}"
-                print(f"| {race.name} | {race.peer} | {theirs:.2f} | {ours:.3f} | {theirs / ours:.1f} | {agreement} |", flush=True)
+                print(
+                    f"| {race.name} | {race.peer} | {theirs:.2f} | {ours:.3f} | {theirs / ours:.1f} | {agreement} |",
+                    flush=True,
+                )
 
 
 main()

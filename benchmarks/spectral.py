@@ -3,31 +3,28 @@
 import numpy as np
 
 import eegframe as ef
-from benchmarks.timing import SFREQ, Race, workload
+from benchmarks.timing import Race, workload
 
 
-def segments(recording):
-    """The peer takes ready-cut segments, and is not charged for the cutting."""
-    windows = np.lib.stride_tricks.sliding_window_view(recording.data(), 2 * SFREQ, axis=1)[:, ::SFREQ]
-    return windows.swapaxes(0, 1).copy()
-
-
-def peer(pieces, method, **keywords):
+def peer(raw, method, segment=2, overlap=1, **keywords):
+    """Both sides start from continuous signal in memory, so each cuts its own segments."""
+    import mne
     from mne_connectivity import spectral_connectivity_epochs
 
-    found = spectral_connectivity_epochs(pieces, method=method, sfreq=SFREQ, verbose="error", **keywords)
-    first, second = np.triu_indices(pieces.shape[1], 1)
+    pieces = mne.make_fixed_length_epochs(raw, segment, overlap=overlap, verbose="error")
+    found = spectral_connectivity_epochs(pieces, method=method, verbose="error", **keywords)
+    first, second = np.triu_indices(len(raw.ch_names), 1)
     return found.get_data("dense")[second, first]
 
 
 def races(folder):
     recording = workload(64)
-    pieces = segments(recording)
+    raw = recording.to_mne()
     coherence = ef.Coherence(bands={"all": (1, 45.5)}, spectrum=True, window="hann_symmetric")
     yield Race(
         "coherence, 64 channels",
         "mne-connectivity",
-        lambda: peer(pieces, "coh", mode="fourier", fmin=1, fmax=45) ** 2,
+        lambda: peer(raw, "coh", mode="fourier", fmin=1, fmax=45) ** 2,
         lambda: coherence.compute(recording)["coh"].values[0],
         lambda theirs, ours: abs(theirs - ours).max(),
         1e-5,
@@ -36,7 +33,7 @@ def races(folder):
     yield Race(
         "multitaper wPLI, 64 channels",
         "mne-connectivity",
-        lambda: peer(pieces, "wpli", mode="multitaper", mt_bandwidth=2, fmin=0.5, fmax=35),
+        lambda: peer(raw, "wpli", mode="multitaper", mt_bandwidth=2, fmin=0.5, fmax=35),
         lambda: wpli.compute(recording)["wpli"].values[0],
         lambda theirs, ours: abs(theirs - ours).max(),
         1e-5,

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 def _printable(text: object) -> str:
     """Text from a file must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text))
+    encoding = sys.stdout.encoding or "utf-8"
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", str(text)).encode(encoding, "replace").decode(encoding)
 
 
 def say(text: object = "") -> None:

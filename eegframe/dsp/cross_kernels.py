@@ -1,63 +1,71 @@
-"""Sums over the windows of many pairs of channels. Coefficients come as channel x window x piece x frequency."""
+"""Sums over the windows of many pairs of channels, from the planes of `spectra`."""
 
 import numpy as np
-from scipy.linalg.blas import zherk
+from scipy.linalg.blas import dsyrk
 
 from eegframe.dsp.compiled import Index, inlined, kernel
 
 _LANES = 16  # rows are padded with zeros to a multiple of this, so that no loop has a slow remainder
 
 
-def cross_sums(coefs: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Pair x frequency: X conj(Y), summed over windows and pieces, by one Hermitian product per frequency.
+def cross_sums(planes: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Frequency x pair: X conj(Y), summed over windows and pieces.
 
-    Only one triangle is computed, so `first` must not exceed `second`.
+    One product per frequency gives all pairs: that of the real and imaginary rows with themselves, which BLAS
+    knows to be symmetric, and which costs what the complex Hermitian product would.
     """
-    channels, freqs = len(coefs), coefs.shape[-1]
-    sums, places = np.empty((freqs, len(first)), dtype=complex), first * channels + second
-    product = np.zeros((channels, channels), dtype=complex, order="F")
-    for start in range(0, freqs, 8):
-        for f, matrix in enumerate(_by_frequency(coefs, start, min(start + 8, freqs)), start):
-            zherk(1.0, matrix.T, c=product, trans=2, lower=1, overwrite_c=1).T.take(places, out=sums[f], mode="clip")
-    return sums.T
+    rows = planes.reshape(len(planes), 2 * planes.shape[2], -1)
+    sums, product = np.empty((len(rows), len(first)), dtype=complex), np.zeros((rows.shape[1],) * 2, order="F")
+    for matrix, out in zip(rows, sums, strict=True):
+        _pick_pairs(dsyrk(1.0, matrix.T, c=product, trans=1, lower=1, overwrite_c=1).T, first, second, out)
+    return sums
 
 
 @kernel
-def _by_frequency(coefs: np.ndarray, start: int, stop: int) -> np.ndarray:
-    channels, windows, pieces, _ = coefs.shape
-    out = np.empty((stop - start, channels, windows * pieces), dtype=np.complex128)
-    for c in range(channels):
-        for w in range(windows):
-            for k in range(pieces):
-                for f in range(stop - start):
-                    out[f, c, w * pieces + k] = coefs[c, w, k, Index(start + f)]
-    return out
+def _pick_pairs(upper: np.ndarray, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    channels = Index(len(upper) // 2)
+    for p in range(len(first)):
+        a, b = Index(first[p]), Index(second[p])
+        low, high = min(a, b), max(a, b)
+        real = upper[low, high] + upper[channels + low, channels + high]
+        out[p] = complex(real, upper[b, channels + a] - upper[a, channels + b])
 
 
 @kernel
-def _aligned_zeros(freqs: int, channels: int, rows: int, width: int) -> np.ndarray:
-    """Starting on a cache line, since a vector load that straddles two costs double."""
-    size = freqs * channels * rows * width
-    raw = np.zeros(size + 8)
+def power_sums(planes: np.ndarray) -> np.ndarray:
+    """Frequency x channel: |X|^2, summed over windows and pieces."""
+    rows = planes.reshape(len(planes), 2, planes.shape[2], -1)
+    sums = np.empty((len(rows), rows.shape[2]))
+    for f in range(len(rows)):
+        for c in range(rows.shape[2]):
+            total = 0.0
+            for i in range(rows.shape[3]):
+                total += rows[f, 0, c, i] ** 2 + rows[f, 1, c, i] ** 2
+            sums[f, c] = total
+    return sums
+
+
+@kernel
+def _empty_rows(planes: np.ndarray) -> np.ndarray:
+    """Channel x (real, imaginary of each piece) x window, for one frequency.
+
+    Pieces are padded to a multiple of three, the usual number, which the loops below write out. The array starts on
+    a cache line, since a vector load that straddles two costs double.
+    """
+    _, _, channels, pieces, windows = planes.shape
+    rows, width = -(-pieces // 3) * 6, -(-windows // _LANES) * _LANES
+    raw = np.zeros(channels * rows * width + 8)
     skip = -np.int64(raw.ctypes.data) % 64 // 8
-    return raw[skip : skip + size].reshape(freqs, channels, rows, width)
+    return raw[skip : skip + channels * rows * width].reshape(channels, rows, width)
 
 
 @kernel
-def _rows(coefs: np.ndarray, start: int, stop: int) -> np.ndarray:
-    """Frequency x channel x (real, imaginary of each piece) x window, so that sums over windows run along memory.
-
-    Pieces are padded with zeros to a multiple of three, the usual number, which the loops below write out.
-    """
-    channels, windows, pieces, _ = coefs.shape
-    out = _aligned_zeros(stop - start, channels, -(-pieces // 3) * 6, -(-windows // _LANES) * _LANES)
-    for c in range(channels):
-        for w in range(windows):
-            for k in range(pieces):
-                for f in range(stop - start):
-                    value = coefs[c, w, k, Index(start + f)]
-                    out[f, c, 2 * k, w], out[f, c, 2 * k + 1, w] = value.real, value.imag
-    return out
+def _fill_rows(planes: np.ndarray, f: int, out: np.ndarray) -> None:
+    for c in range(planes.shape[2]):
+        for k in range(planes.shape[3]):
+            for plane in range(2):
+                for w in range(planes.shape[4]):
+                    out[c, 2 * k + plane, w] = planes[f, plane, c, k, w]
 
 
 @inlined
@@ -71,18 +79,17 @@ def _imaginary(x: np.ndarray, y: np.ndarray, a: Index, b: Index, k: int, u: int,
 
 
 @kernel
-def lag_sums(coefs: np.ndarray, first: np.ndarray, second: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
+def lag_sums(planes: np.ndarray, first: np.ndarray, second: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
     """Frequency x pair x 4: the sums of I and of |I|, and the terms of their squares that share samples.
 
     I is a window's imaginary cross-spectrum. `overlaps[d, w]` is 1 if windows w and w + d + 1 share samples.
     """
-    freqs, width = coefs.shape[3], -(-coefs.shape[1] // _LANES) * _LANES
-    sums, twice = np.empty((freqs, len(first), 4)), np.zeros((max(len(overlaps), 1), width))
-    twice[: len(overlaps), : coefs.shape[1]] = 2 * overlaps
-    for start in range(0, freqs, 4):
-        rows = _rows(coefs, start, min(start + 4, freqs))
-        for f in range(len(rows)):
-            _lag_sums_at(rows[f], first, second, twice, sums[start + f])
+    rows = _empty_rows(planes)
+    sums, twice = np.empty((len(planes), len(first), 4)), np.zeros((max(len(overlaps), 1), rows.shape[2]))
+    twice[: len(overlaps), : planes.shape[4]] = 2 * overlaps
+    for f in range(len(planes)):
+        _fill_rows(planes, f, rows)
+        _lag_sums_at(rows, first, second, twice, sums[f])
     return sums
 
 
@@ -114,7 +121,7 @@ def _lag_sums_at(x: np.ndarray, first: np.ndarray, second: np.ndarray, twice: np
 
 @kernel
 def shifted_lag_sums(
-    coefs: np.ndarray,
+    planes: np.ndarray,
     valid: np.ndarray,
     first: np.ndarray,
     second: np.ndarray,
@@ -126,23 +133,19 @@ def shifted_lag_sums(
 
     Only windows valid in both channels take part. Each draw in [0, 1) picks a shift of at least `least` either way.
     """
-    windows, freqs = coefs.shape[1], coefs.shape[3]
-    counts = valid.sum(axis=1)
+    rows, windows, counts = _empty_rows(planes), planes.shape[4], valid.sum(axis=1)
     fewest = np.minimum(counts[first], counts[second])
     complete, partial = np.flatnonzero(fewest == windows), np.flatnonzero((fewest > 1) & (fewest < windows))
     zero, one = np.zeros(1, dtype=np.int64), np.ones(1, dtype=np.int64)
-    for start in range(0, freqs, 4):
-        rows = _rows(coefs, start, min(start + 4, freqs))
-        for f in range(len(rows)):
-            _add_shifts(rows[f], windows, first[complete], second[complete], complete, draws, least, sums[start + f])
+    for f in range(len(planes)):
+        _fill_rows(planes, f, rows)
+        _add_shifts(rows, windows, first[complete], second[complete], complete, draws, least, sums[f])
         for p in partial:
-            both = np.flatnonzero(valid[first[p]] & valid[second[p]])
-            for f in range(len(rows)):
-                packed = np.zeros((2, *rows.shape[2:]))
-                for k in range(rows.shape[2]):
-                    for w in range(len(both)):
-                        packed[0, k, w], packed[1, k, w] = rows[f, first[p], k, both[w]], rows[f, second[p], k, both[w]]
-                _add_shifts(packed, len(both), zero, one, zero + p, draws, least, sums[start + f])
+            both, packed = np.flatnonzero(valid[first[p]] & valid[second[p]]), np.zeros((2, *rows.shape[1:]))
+            for k in range(rows.shape[1]):
+                for w in range(len(both)):
+                    packed[0, k, w], packed[1, k, w] = rows[first[p], k, both[w]], rows[second[p], k, both[w]]
+            _add_shifts(packed, len(both), zero, one, zero + p, draws, least, sums[f])
 
 
 @kernel
@@ -181,11 +184,6 @@ def _add_shifts(
             out[places[p], s, 1] += absolute
 
 
-def planar(coefs: np.ndarray) -> np.ndarray:
-    """Channel x window x piece x (real, imaginary) x frequency."""
-    return np.stack([coefs.real, coefs.imag], axis=3)
-
-
 @kernel
 def slope_jackknife(
     x: np.ndarray,
@@ -200,6 +198,7 @@ def slope_jackknife(
     """How the phase slope of each band moves when one window is left out.
 
     `totals` is pair x (Re Sxy, Im Sxy, Sxx, Syy) x frequency, and `slopes` the full values (NaN: skip the pair).
+    `x` is channel x window x piece x (real, imaginary) x frequency, since a slope runs along frequency.
     Returns the sums of the changes and of their squares by pair, and each window's net change by channel.
     """
     channels, windows, pieces, _, freqs = x.shape

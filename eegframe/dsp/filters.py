@@ -44,7 +44,7 @@ def _difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def convolve(data: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Centred convolution with an odd number of real taps, with zeros beyond the ends.
 
-    Overlap-save on a strided view: SciPy's `oaconvolve` gives the same values in about three times as long.
+    Overlap-save on a strided view: SciPy's `oaconvolve` gives the same values, but is slower and copies more.
     """
     length, overlap = data.shape[-1], len(taps) - 1
     size = fft.next_fast_len(min(max(8 * overlap, 2048), length + overlap), real=True)

@@ -1,4 +1,8 @@
-"""Fourier coefficients of many tapered windows at once."""
+"""Fourier coefficients of many tapered windows at once.
+
+Coefficients are kept as "planes": frequency x (real, imaginary) x channel x piece x window. In that layout every
+sum over windows runs along memory, and all the pairs of one frequency are a single matrix product.
+"""
 
 import functools
 from typing import NamedTuple
@@ -7,14 +11,15 @@ import attrs
 import numpy as np
 from scipy import fft
 
-from eegframe.dsp.compiled import kernel
+from eegframe.dsp.compiled import Index, inlined, kernel
 from eegframe.errors import SettingsError
 
-_BUFFER = 1 << 15  # samples per FFT call: small enough to stay in the processor's fastest caches
+_BUFFER = 1 << 16  # samples transformed per call: few enough to stay in the processor's fast caches
+_FEW_BINS = 128  # up to here, multiplying out the wanted bins is quicker than an FFT of all of them
 
 
 class Coefficients(NamedTuple):
-    values: np.ndarray  # channel x window x piece x frequency; zero where not usable
+    planes: np.ndarray  # zero where not usable
     usable: np.ndarray  # channel x window: neither flat nor missing
     offset: np.ndarray  # channel x window: the mean is large beside the signal's range
 
@@ -54,28 +59,44 @@ class Transform:
     def apply(self, data: np.ndarray, starts: np.ndarray, bins: slice) -> Coefficients:
         """Scaled so that |X|^2, summed over a window's pieces and divided by the rate, is the two-sided density."""
         tapers = _tapers(self.size, self.taper) / np.sqrt(len(self.offsets))
-        pieces, offsets = len(tapers) * len(self.offsets), np.array(self.offsets)
-        values = np.empty((len(data), len(starts), pieces, bins.stop - bins.start), dtype=complex)
+        offsets, folded = np.array(self.offsets), self.size % 2 == 0 and bins.stop - bins.start <= _FEW_BINS
+        planes = np.empty((bins.stop - bins.start, 2, len(data), len(tapers) * len(offsets), len(starts)))
         usable, offset = np.empty((2, len(data), len(starts)), dtype=bool)
-        at_once = max(_BUFFER // (pieces * self.size), 1)
-        buffer = np.empty((at_once, pieces, self.size))
-        for channel, series in enumerate(data):
-            series = np.ascontiguousarray(series).view()
-            series.flags.writeable = False  # one compiled version serves all callers
-            for first in range(0, len(starts), at_once):
-                part = slice(first, first + at_once)
-                _taper(
-                    series,
-                    starts[part],
-                    offsets,
-                    tapers,
-                    self.detrend,
-                    buffer,
-                    usable[channel, part],
-                    offset[channel, part],
-                )
-                values[channel, part] = fft.rfft(buffer[: len(starts[part])])[..., bins]
-        return Coefficients(values, usable, offset)
+        per_channel = planes[0, 0, 0].size
+        channels = max(_BUFFER // (per_channel * self.size), 1)
+        buffer = np.empty(
+            (4, channels * per_channel, self.size // 4 + 1) if folded else (1, channels * per_channel, self.size)
+        )
+        columns = planes.reshape(len(planes), 2, -1)
+        for first in range(0, len(data), channels):
+            for channel in range(first, last := min(first + channels, len(data))):
+                series = np.ascontiguousarray(data[channel]).view()
+                series.flags.writeable = False  # one compiled version serves all callers
+                row = (channel - first) * per_channel
+                _taper(series, starts, offsets, tapers, self.detrend, buffer, row, usable[channel], offset[channel])
+            out = columns[..., first * per_channel : last * per_channel]
+            if folded:
+                for quarter, (plane, wanted, basis) in zip(
+                    buffer, _bases(self.size, bins.start, bins.stop), strict=True
+                ):
+                    np.matmul(basis, quarter[: out.shape[-1]].T, out=out[wanted, plane])
+            else:
+                spectra = fft.rfft(buffer[0, : out.shape[-1]])[:, bins].T
+                out[:, 0], out[:, 1] = spectra.real, spectra.imag
+        return Coefficients(planes, usable, offset)
+
+
+@functools.lru_cache(maxsize=32)
+def _bases(size: int, start: int, stop: int) -> list[tuple[int, slice, np.ndarray]]:
+    """For each quarter that `_fold` makes: the plane and the bins that it gives, and its cosines or sines."""
+    samples, bases = np.arange(size // 4 + 1), []
+    weights = np.where(4 * samples == size, 0.5, 1.0)  # the middle sample is its own mirror image
+    for parity in (0, 1):
+        wanted = slice((parity - start) % 2, None, 2)
+        bins = np.arange(start, stop)[wanted, None]
+        angles = 2 * np.pi / size * (bins * samples % size)
+        bases += [(0, wanted, weights * np.cos(angles)), (1, wanted, -weights * np.sin(angles) * (2 * bins % size > 0))]
+    return [(plane, wanted, np.asfortranarray(basis)) for plane, wanted, basis in bases]  # spares BLAS a copy
 
 
 @functools.lru_cache(maxsize=32)
@@ -106,39 +127,48 @@ def _taper(
     tapers: np.ndarray,
     detrend: bool,
     out: np.ndarray,
+    row: int,
     usable: np.ndarray,
     offset: np.ndarray,
 ) -> None:
-    """Cut, check, centre and taper in one pass, while each window is in the cache."""
-    count, size = tapers.shape
-    for window in range(len(starts)):
+    """Cut, check, centre and taper a channel's windows while each is in the cache; fold if `out` has quarters."""
+    (count, size), windows = tapers.shape, len(starts)
+    tapered = np.empty(size)
+    for window in range(windows):
         usable[window], offset[window] = True, False
         for part in range(len(offsets)):
-            x = series[starts[window] + offsets[part] : starts[window] + offsets[part] + size]
-            origin, total, squares = x[0], 0.0, 0.0
+            start = Index(starts[window] + offsets[part])
+            origin, total, squares = series[start], 0.0, 0.0
             for i in range(size):
-                total += x[i] - origin
-                squares += (x[i] - origin) ** 2
+                total += series[start + Index(i)] - origin
+                squares += (series[start + Index(i)] - origin) ** 2
             mean = origin + total / size
             usable[window] &= 0 < squares < np.inf
             offset[window] |= mean**2 > 25 * (squares / size - (total / size) ** 2)
             level = mean if detrend else 0.0
             for k in range(count):
-                shape, row = tapers[k], out[window, part * count + k]
+                target = Index(row + (part * count + k) * windows + window)
                 for i in range(size):
-                    row[i] = (x[i] - level) * shape[i]
+                    tapered[i] = (series[start + Index(i)] - level) * tapers[k, i]
+                if len(out) == 4:
+                    _fold(tapered, out, target)
+                else:
+                    for i in range(size):
+                        out[0, target, i] = tapered[i]
         if not usable[window]:
-            out[window] = 0.0
+            out[:, row + window : row + len(offsets) * count * windows : windows] = 0.0
 
 
-@kernel
-def window_power(coefs: np.ndarray) -> np.ndarray:
-    """|X|^2 summed over pieces, without the temporary arrays that NumPy would make."""
-    channels, windows, pieces, freqs = coefs.shape
-    power = np.zeros((channels, windows, freqs))
-    for c in range(channels):
-        for w in range(windows):
-            for k in range(pieces):
-                for f in range(freqs):
-                    power[c, w, f] += coefs[c, w, k, f].real ** 2 + coefs[c, w, k, f].imag ** 2
-    return power
+@inlined
+def _fold(x: np.ndarray, out: np.ndarray, row: Index) -> None:
+    """Sums of the four samples at which a bin's cosine and sine repeat but for their sign: a quarter of the work.
+
+    The quarters serve the real and the imaginary parts of even bins, then those of odd bins.
+    """
+    size, half = len(x), len(x) // 2
+    out[0, row, 0] = out[1, row, 0] = x[0] + x[half]
+    out[2, row, 0] = out[3, row, 0] = x[0] - x[half]
+    for i in range(1, out.shape[2]):
+        a, b, c, d = x[Index(i)], x[Index(half + i)], x[Index(half - i)], x[Index(size - i)]
+        out[0, row, Index(i)], out[1, row, Index(i)] = (a + b) + (c + d), (a + b) - (c + d)
+        out[2, row, Index(i)], out[3, row, Index(i)] = (a - b) - (c - d), (a - b) + (c - d)

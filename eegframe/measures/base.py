@@ -124,9 +124,9 @@ class PairMeasure(Measure):
             left = recording.eeg(self.channels)
             right = recording.find(self.against) if self.against else left
             channels = list(dict.fromkeys(left + right))
-            pairs = list(itertools.product(range(len(left)), map(channels.index, right)))
+            pairs = [(a, b) for a, b in itertools.product(range(len(left)), map(channels.index, right)) if a != b]
         if not self.ordered:
-            pairs = [(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]]
+            pairs = [(min(pair), max(pair)) for pair in pairs]
         if not pairs:
             raise DataError(
                 f"{type(self).__name__} needs two channels, but has only {channels[0].name}. Set channels=."

@@ -127,12 +127,12 @@ class _Run:
             values.notes.append(f"NaN for {names}: past {selection.sfreq / 2:g} Hz, or between two frequency bins.")
 
     def spectra(self, windows: Windows, totals: Arrays) -> Spectra:
-        coefs, usable, offset = self.transformer.coefficients(windows.keys, self.range)
+        planes, usable, offset = self.transformer.coefficients(windows.keys, self.range)
         valid = usable & windows.good
-        coefs = np.ascontiguousarray(coefs if windows.good.all() else coefs * valid[:, :, None, None]).view()
-        coefs.flags.writeable = False
+        planes = np.ascontiguousarray(planes if windows.good.all() else planes * valid[:, None]).view()
+        planes.flags.writeable = False
         self.offsets += (np.where(offset, 1, -1) * valid).sum(axis=1)
-        return Spectra(coefs, valid, windows.keys, windows.groups, self.selection.sites, self.bins, totals)
+        return Spectra(planes, valid, windows.keys, windows.groups, self.selection.sites, self.bins, totals)
 
     def explain(self) -> None:
         measure, values, epochs = self.measure, self.values, self.selection.epochs

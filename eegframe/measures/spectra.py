@@ -7,8 +7,7 @@ from collections.abc import Iterator, Mapping
 import attrs
 import numpy as np
 
-from eegframe.dsp.cross_kernels import cross_sums
-from eegframe.dsp.spectra import window_power
+from eegframe.dsp.cross_kernels import cross_sums, power_sums
 from eegframe.measures.sites import Sites
 
 
@@ -35,12 +34,13 @@ class Bins:
 class Spectra:
     """Some windows of one period or epoch.
 
-    coefs: channel x window x piece x frequency, read-only, and zero where not `valid` (channel x window).
+    planes: frequency x (real, imaginary) x channel x piece x window, read-only; zero where not `valid`.
+    valid: channel x window.
     starts: numbers that identify the windows, in samples.
     totals: on a second pass, the sums of the first.
     """
 
-    coefs: np.ndarray
+    planes: np.ndarray
     valid: np.ndarray
     starts: np.ndarray
     group_edges: np.ndarray
@@ -55,26 +55,35 @@ class Spectra:
 
     def cross(self) -> np.ndarray:
         """Pair x frequency: X conj(Y), summed over windows. Its phase is positive where `ch1` leads."""
-        return cross_sums(self.coefs, self.sites.first, self.sites.second)
+        return cross_sums(self.planes, self.sites.first, self.sites.second).T
+
+    def channel_power(self) -> np.ndarray:
+        """Channel x frequency: |X|^2, summed over the channel's valid windows."""
+        return power_sums(self.planes).T
 
     def power(self) -> tuple[np.ndarray, np.ndarray]:
         """Site x frequency: |X|^2 and |Y|^2, each summed over the windows that the site has."""
         first, second = self.sites.first, self.sites.second
         if (self.valid == self.valid[0]).all():
-            total = self.window_power.sum(axis=1)
-            return total[first], total[second]
+            total = power_sums(self.planes)
+            return total.take(first, axis=1).T, total.take(second, axis=1).T
         masked = self.valid.astype(float) @ self.window_power  # channel x the channel that masks it x frequency
         return masked[first, second], masked[second, first]
 
     @functools.cached_property
+    def coefs(self) -> np.ndarray:
+        """Channel x window x piece x frequency, complex."""
+        return (self.planes[:, 0] + 1j * self.planes[:, 1]).transpose(1, 3, 2, 0)
+
+    @functools.cached_property
     def window_power(self) -> np.ndarray:
         """Channel x window x frequency: |X|^2, summed over pieces."""
-        return window_power(self.coefs)
+        return np.ascontiguousarray(np.einsum("fpckw,fpckw->fcw", self.planes, self.planes).transpose(1, 2, 0))
 
     def phases(self) -> "Spectra":
         """The same windows with each one's power scaled to 1, for measures of phase alone."""
-        scale = np.sqrt(self.window_power)[:, :, None]
-        return attrs.evolve(self, coefs=self.coefs / np.where(scale > 0, scale, 1))
+        scale = np.sqrt(self.window_power).transpose(2, 0, 1)[:, None, :, None]
+        return attrs.evolve(self, planes=np.ascontiguousarray(self.planes / np.where(scale > 0, scale, 1)))
 
     def each_window(self) -> Iterator[np.ndarray]:
         """Pair x frequency cross-spectra, one window at a time; zero where a pair lacks the window."""
@@ -84,5 +93,9 @@ class Spectra:
     def groups(self) -> Iterator["Spectra"]:
         """The runs of windows within which surrogates may shift: epochs, or about 30 s. Blocks never split one."""
         for a, b in itertools.pairwise(self.group_edges.tolist()):
-            parts = {"coefs": self.coefs[:, a:b], "valid": self.valid[:, a:b], "starts": self.starts[a:b]}
+            parts = {
+                "planes": self.planes[..., a:b].copy(),
+                "valid": self.valid[:, a:b].copy(),
+                "starts": self.starts[a:b],
+            }
             yield attrs.evolve(self, group_edges=np.array([0, b - a]), **parts)  # type: ignore[arg-type]

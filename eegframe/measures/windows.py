@@ -106,13 +106,13 @@ class Transformer:
             joined = (
                 parts[0]
                 if len(parts) == 1
-                else Coefficients(*(np.concatenate(x, axis=1) for x in zip(*parts, strict=True)))
+                else Coefficients(*(np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)))
             )
             self.keys = np.r_[self.keys[ahead], new]
             order = np.argsort(self.keys)
             self.keys, self.known = self.keys[order], [_take(joined, order)]
-        values, usable, offset = _take(self.known[0], np.searchsorted(self.keys, keys))
-        return Coefficients(values[..., bins.start - self.bins.start : bins.stop - self.bins.start], usable, offset)
+        planes, usable, offset = _take(self.known[0], np.searchsorted(self.keys, keys))
+        return Coefficients(planes[bins.start - self.bins.start : bins.stop - self.bins.start], usable, offset)
 
     def _compute(self, keys: np.ndarray) -> Iterator[Coefficients]:
         far = np.flatnonzero(np.diff(keys) > 4 * max(self.transform.length, self.transform.hop)) + 1
@@ -126,4 +126,4 @@ def _take(coefs: Coefficients, windows: np.ndarray) -> Coefficients:
     """Some windows, without a copy where they are consecutive."""
     index = np.flatnonzero(windows) if windows.dtype == bool else windows
     picker = slice(index[0], index[-1] + 1) if (np.diff(index) == 1).all() else index
-    return Coefficients(*(part[:, picker] for part in coefs))
+    return Coefficients(*(part[..., picker] for part in coefs))

@@ -12,7 +12,7 @@ import numpy as np
 from eegframe.errors import FileError
 from eegframe.files import PathLike
 
-BLOCK_SAMPLES = 1 << 20  # over all channels: 8 MB, so that a block stays in the processor's cache
+BLOCK_SAMPLES = 1 << 21  # over all channels: 16 MB, so that a block stays in the processor's cache
 
 
 class Source(Protocol):

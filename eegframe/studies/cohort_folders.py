@@ -105,7 +105,7 @@ def _participants(path: Path, notes: list[str]) -> dict[str, dict]:
     ids = [name.removeprefix("sub-") for name in table.texts(column)]
     if len(set(ids)) < len(ids):
         raise FileError("participants.tsv lists a participant twice. Keep one row for each.")
-    return dict(zip(ids, covariates(table, {column}), strict=True))
+    return dict(zip(ids, covariates(table, {column}, notes), strict=True))
 
 
 def read_wavi_folder(folder: Path, task: str, coherences: bool) -> Cohort:

@@ -1,6 +1,7 @@
 """Cohorts from participant tables and Luna sample lists."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,7 @@ def read_cohort_table(path: Path, columns: Mapping[str, str], options: ReadOptio
             {name[5:]: value for name, value in others.items() if name.startswith("read.") and not _is_blank(value)},
         )
         for subject, file, session, extras, others, line in zip(
-            *cells.values(), covariates(table, set(found.values())), table.lines, strict=True
+            *cells.values(), covariates(table, set(found.values()), notes), table.lines, strict=True
         )
     ]
     return Cohort(members, notes)
@@ -63,7 +64,7 @@ def _is_blank(value: Any) -> bool:
     return value is None or value != value
 
 
-def covariates(table: Table, taken: set[int | None]) -> list[dict[str, Any]]:
+def covariates(table: Table, taken: set[int | None], notes: list[str]) -> list[dict[str, Any]]:
     """Each row's other cells, under lower-case names: numbers where a whole column is, else text; None if blank."""
     columns: dict[str, list[Any]] = {}
     for column, heading in enumerate(table.header):
@@ -78,8 +79,20 @@ def covariates(table: Table, taken: set[int | None]) -> list[dict[str, Any]]:
             numbers = table.numbers(column)
             columns[name] = [int(x) for x in numbers] if np.all(numbers % 1 == 0) else numbers.tolist()
         else:
-            columns[name] = [None if cell.casefold() in ("", "n/a", "#n/a") else cell for cell in cells]
+            columns[name] = _categories(cells, name, notes)
     return [{name: values[row] for name, values in columns.items()} for row in range(len(table.rows))]
+
+
+def _categories(cells: list[str], name: str, notes: list[str]) -> list[str | None]:
+    """`Placebo` among `placebo` is no third group."""
+    spellings: dict[str, str] = {}
+    for cell, _ in Counter(cells).most_common():
+        spellings.setdefault(cell.casefold(), cell)
+    if changed := {cell for cell in cells if spellings[cell.casefold()] != cell}:
+        notes.append(f"In the column {name!r}, {len(changed)} spelling(s) that differ only in case were made one.")
+    if len(cells) > sum(map(is_number, cells)) > len(cells) / 2 and not any(re.match(r"0\d", cell) for cell in cells):
+        notes.append(f"The column {name!r} has text among its numbers, so all of it is text.")
+    return [None if cell.casefold() in ("", "n/a", "#n/a") else spellings[cell.casefold()] for cell in cells]
 
 
 def read_sample_list(path: Path, options: ReadOptions) -> Cohort:

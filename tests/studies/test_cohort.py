@@ -70,6 +70,14 @@ def test_repeats_and_missing_files_are_reported_together(folder):
         ef.Cohort.from_table(folder / "p.csv")
 
 
+def test_slips_in_covariates_are_noted(folder):
+    (folder / "p.csv").write_text(
+        "subject,file,group,age\n1,data/a.edf,sham,4\n2,data/a.edf,Sham,5\n3,data/a.edf,sham,c. 6"
+    )
+    cohort = ef.Cohort.from_table(folder / "p.csv")
+    assert (set(cohort.table()["group"]), len(cohort.notes)) == ({"sham"}, 2)
+
+
 def test_reading_options_per_file(folder):
     (folder / "p.csv").write_text("subject,file,read.units\n1,data/a.edf,mV\n2,data/b.edf,\n")
     assert [member.read for member in ef.Cohort.from_table(folder / "p.csv")] == [{"units": "mV"}, {}]

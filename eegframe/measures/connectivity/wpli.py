@@ -49,14 +49,13 @@ class WPLI(CrossSpectralMeasure):
         sites, transform = spectra.sites, self.transform(spectra.bins.sfreq)
         reach = -(-transform.length // transform.hop)
         sums = {
-            "lags": lag_sums(spectra.coefs, sites.first, sites.second, _overlaps(spectra, transform.length, reach)),
-            "power": spectra.window_power.sum(axis=1),
+            "lags": lag_sums(spectra.planes, sites.first, sites.second, _overlaps(spectra, transform.length, reach)),
+            "power": spectra.channel_power(),
             "null": np.zeros((len(spectra.bins.freqs), len(sites), self.surrogates, 2)),
         }
         for group in spectra.groups() if self.surrogates else ():
             draws = np.random.default_rng([self.seed, int(group.starts[0])]).random(self.surrogates)
-            coefs, valid = group.coefs.copy(), group.valid.copy()
-            shifted_lag_sums(coefs, valid, *sites.by_name(), draws, max(reach, 2), sums["null"])
+            shifted_lag_sums(group.planes, group.valid, *sites.by_name(), draws, max(reach, 2), sums["null"])
         return sums
 
     def from_sums(self, sums: Arrays, bins: Bins, sites: Sites) -> Arrays:

@@ -39,9 +39,7 @@ def add_annotation_files(recording: Recording, paths: Sequence[Path], options: R
     annotations = own + added
     if strangers := sorted(set(annotations.channel) - {"", *recording.channels} if not options.channels else ()):
         notes.append(f"Annotations for channels that the recording lacks have no effect: {', '.join(strangers[:10])}.")
-    if outside := int(
-        ((annotations.onset > recording.duration) | (annotations.onset + annotations.duration < 0)).sum()
-    ):
+    if outside := int(_outside(annotations, recording).sum()):
         notes.append(f"{outside} annotation(s) lie outside the signal.")
     if (
         len(annotations.stages)
@@ -49,6 +47,10 @@ def add_annotation_files(recording: Recording, paths: Sequence[Path], options: R
     ):
         notes.append(f"{rest:g} s of signal have no stage and count as unscored.")
     return attrs.evolve(recording, annotations=annotations, files=(*recording.files, *paths)).noting(*notes)
+
+
+def _outside(annotations: Annotations, recording: Recording) -> np.ndarray:
+    return (annotations.onset > recording.duration) | (annotations.onset + annotations.duration < 0)
 
 
 def _stage_markers(annotations: Annotations, options: ReadOptions, notes: list[str]) -> Annotations:
@@ -88,6 +90,12 @@ _READERS = {
 
 def _fitted(found: Annotations, recording: Recording, options: ReadOptions, name: str, notes: list[str]) -> Annotations:
     """Clip stages to the signal. Scoring far beyond it means a wrong file, offset or epoch length."""
+    if len(found) and _outside(found, recording).all() and options.overrun == "error":
+        raise FileError(
+            f"Nothing in {name} falls within the signal's {recording.duration:.10g} s; "
+            f"it starts at {found.onset[0]:.10g} s. "
+            "Check that its times are seconds, set annotation_offset=, or accept it with overrun='clip'."
+        )
     stages = found.stages
     scored = stages[np.isin(stages.label, STAGES)].intervals()
     beyond = max(-scored.starts[0], scored.stops[-1] - recording.duration) if len(scored) else 0

@@ -50,6 +50,9 @@ def decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str
     except UnicodeError as error:
         if chosen:
             raise FileError(f"{name} is not valid {chosen} ({error}). Save it as UTF-8, or set encoding=.") from None
+        # Western text has its accents one by one. Runs of them are another script, or UTF-8 with a damaged byte.
+        if re.search(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]", raw[: limits.HEADER_BYTES]):
+            raise FileError(f"{name} is neither UTF-8 nor Western text. Save it as UTF-8, or set encoding=.") from None
         text = raw.decode("cp1252", errors="replace")
         notes.append("A text file is not UTF-8 and was read as Windows-1252. If letters look wrong, set encoding=.")
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
@@ -70,7 +73,12 @@ def clean(cell: str) -> str:
     """A cell without the invisible characters that spreadsheets and web pages leave in it."""
     if not cell.isascii():
         cell = re.sub("[\xa0\u202f\u2009]", " ", re.sub("[\u200b\u200e\u200f\ufeff]", "", cell))
-        cell = unicodedata.normalize("NFC", cell)
+        narrow = unicodedata.normalize("NFKC", cell).strip()  # full-width digits
+        cell = (
+            narrow
+            if is_number(narrow) and not re.search("[\xb2\xb3\xb9]", cell)
+            else unicodedata.normalize("NFC", cell)
+        )
     return cell.strip()
 
 

@@ -4,6 +4,7 @@ import io
 import itertools
 import re
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from eegframe.recordings.readers.arrays import array_contents
 from eegframe.recordings.readers.contents import Contents
 from eegframe.recordings.readers.options import ReadOptions
 from eegframe.recordings.readers.tables import Row, split_rows, trimmed
-from eegframe.recordings.readers.text import MISSING, decimal_mark, is_number, read_text
+from eegframe.recordings.readers.text import MISSING, clean, decimal_mark, is_number, read_text
 from eegframe.recordings.units import parse_unit
 
 _HEAD_ROWS = 200
@@ -41,82 +42,91 @@ def _with_unit(heading: str) -> tuple[str, str | None]:
 
 
 def read_matrix(path: Path, options: ReadOptions, notes: list[str]) -> tuple[list[str] | None, np.ndarray]:
-    """The headings, if any, and row x column numbers, NaN where a cell is blank."""
+    """The headings, if any, and row x column numbers, NaN where a cell is blank. Columns of text are left out."""
     text = read_text(path, options.encoding, notes, limits.TEXT_SIGNAL_BYTES).rstrip()
-    delimiter, above, body = _layout(text, path.name, options)
-    headings = trimmed(above[-1][1]) if above else []
-    width = max(len(trimmed(cells)) for _, cells in body)
-    limits.within(width, limits.CHANNELS, "columns", path.name)
-    cells = [cell for _, row in body for cell in row]
-    point = (
-        "."
-        if delimiter == ","
-        else decimal_mark(
-            cells, options.decimal, "," if delimiter == ";" and any("," in c for c in cells) else ".", path.name
-        )
-    )
-    values = _parse(text.split("\n", body[0][0] - 1)[-1], delimiter, point, width, path.name, body[0][0])
-    if len(headings) == 1 == width:
-        return [headings[0].strip("[]")], values
-    if headings and len(headings) != width and len(headings) > 1 and options.names is None:
-        raise FileError(f"{path.name} has {len(headings)} headings over {width} columns. Name the columns with names=.")
-    return (headings if len(headings) == width else None), values
-
-
-def _layout(text: str, name: str, options: ReadOptions) -> tuple[str, list[Row], list[Row]]:
-    """The delimiter, the rows above the numbers, and the first rows of numbers."""
     head = "".join(itertools.islice(io.StringIO(text[: 1 << 22]), _HEAD_ROWS))
-    last = head.rstrip().rpartition("\n")[2]
-    delimiter = next((mark for mark in ("\t", ";") if mark in last.strip()), None)
-    if delimiter is None:
-        comma_splits = "," in last and options.decimal != "," and not re.search(r"\d,\d+ +[-+\d]", last)
-        delimiter = "," if comma_splits else " "
-    rows = list(split_rows(head, delimiter, name))
-    is_data = [
-        any(map(is_number, cells)) and all(is_number(c) or c.casefold() in MISSING for c in cells) for _, cells in rows
-    ]
-    if not any(is_data):
-        raise FileError(
-            f"{name} has no rows of numbers near its start. Give one row per sample, one column per channel."
-        )
-    above, body = rows[: is_data.index(True)], rows[is_data.index(True) :]
-    two_headings = bool(above) and len(above[-1][1]) == 2
+    delimiter = _delimiter(head, options)
+    above, body, texts = _layout(list(split_rows(head, delimiter, path.name)), path.name)
+    cells, width = [cell for _, row in body for cell in row], max(len(trimmed(cells)) for _, cells in body)
+    limits.within(width, limits.CHANNELS, "columns", path.name)
+    headings = _headings([trimmed(cells) for _, cells in above], width, path.name, options)
     if (
         delimiter == ","
-        and not (options.decimal or two_headings)
+        and not (options.decimal or headings)
         and all(re.fullmatch(r"-?\d+,\d+", ",".join(c)) for _, c in body)
     ):
-        raise FileError(f"{name}: {','.join(body[0][1])!r} could be one number or two. Set decimal=',' or decimal='.'.")
-    if above and all(cell.casefold() in MISSING for cell in above[-1][1]):
-        raise FileError(f"{name} starts with a row of missing values. Remove it, or write the gap further down.")
-    if delimiter == " " and above and len(body[0][1]) == 1:  # the one heading may hold spaces
-        above[-1] = (above[-1][0], [" ".join(above[-1][1])])
-    return delimiter, above, body
+        raise FileError(
+            f"{path.name}: {','.join(cells[:2])!r} could be one number or two. Set decimal=',' or decimal='.'."
+        )
+    likely = "," if delimiter == ";" and any("," in cell for cell in cells) else "."
+    point = "." if delimiter == "," else decimal_mark(cells, options.decimal, likely, path.name)
+    columns = [column for column in range(width) if column not in texts]
+    notes += [f"{len(texts)} column(s) of text were left out."] if texts else []
+    rest = text.split("\n", body[0][0] - 1)[-1].replace('"', "").replace("\N{MINUS SIGN}", "-")
+    if point == ",":  # swapped, so that a stray point is an error
+        rest = rest.translate(str.maketrans(",.", ".,"))
+    values = _parse(rest, None if delimiter == " " else delimiter, width, columns, path.name, body[0][0])
+    return headings and [headings[column] for column in columns], values
 
 
-def _parse(text: str, delimiter: str, point: str, width: int, name: str, first_line: int) -> np.ndarray:
-    text = text.replace('"', "").replace("\N{MINUS SIGN}", "-")
-    if point == ",":
-        text = text.translate(str.maketrans({",": ".", ".": "?"}))
-    separator = None if delimiter == " " else delimiter
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            values = np.loadtxt(io.StringIO(text), delimiter=separator, comments=None, ndmin=2)
-        if values.shape == (text.count("\n") + 1, width):
+def _delimiter(head: str, options: ReadOptions) -> str:
+    last = head.rstrip().rpartition("\n")[2]
+    comma_splits = "," in last and options.decimal != "," and not re.search(r"^[^,]*\d,\d+ +[-+\d]", last)
+    return next((mark for mark in ("\t", ";") if mark in last.strip()), "," if comma_splits else " ")
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.casefold() in MISSING
+
+
+def _layout(rows: list[Row], name: str) -> tuple[list[Row], list[Row], set[int]]:
+    """The rows above the numbers, the first rows of numbers, and the columns that hold only text there."""
+    first = next((index for index, (_, cells) in enumerate(rows) if any(map(is_number, cells))), len(rows))
+    later = [cells for _, cells in rows[(first + len(rows)) // 2 :]]
+    texts = {column for column, cells in enumerate(zip(*later, strict=False)) if not any(map(is_number, cells))}
+    texts = {column for column in texts if not all(_is_value(cells[column]) for cells in later)}
+    for index, (_, cells) in enumerate(rows):
+        values = [cell for column, cell in enumerate(cells) if column not in texts]
+        if any(map(is_number, values)) and all(map(_is_value, values)):
+            return rows[:index], rows[index:], texts
+    raise FileError(f"{name} has no rows of numbers near its start. Give one row per sample, one column per channel.")
+
+
+def _headings(above: list[list[str]], width: int, name: str, options: ReadOptions) -> list[str] | None:
+    if not above:
+        return None
+    last = [" ".join(above[-1]).strip("[]")] if width == 1 else above[-1]
+    # A damaged first sample must not pass for a heading, which would rename the channels and shift the clock.
+    if all(map(_is_value, last)) or any(re.fullmatch(r"(?i)[-+]?(inf|\d*[.,]\d+)|#\S+[!?]", cell) for cell in last):
+        raise FileError(
+            f"{name}: the row {' '.join(last)!r:.80} is neither headings nor numbers. Correct or remove it."
+        )
+    if len(above) > 1 and len(above[-2]) == len(last) and all(parse_unit(cell)[0] for cell in last):
+        return [f"{label} ({unit})" for label, unit in zip(above[-2], last, strict=True)]
+    if len(last) not in (1, width) and options.names is None:
+        raise FileError(f"{name} has {len(last)} headings over {width} columns. Name the columns with names=.")
+    return last if len(last) == width else None
+
+
+def _parse(text: str, separator: str | None, width: int, columns: list[int], name: str, first_line: int) -> np.ndarray:
+    # Blank cells are allowed, and anything else deserves a line number: both fall through to the slow way.
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):
+        values = np.loadtxt(io.StringIO(text), delimiter=separator, comments=None, ndmin=2)
+        if values.shape == (text.count("\n") + 1, len(columns)):
             return values
-    except ValueError:
-        pass  # blank cells are allowed and anything else deserves a line number, so go line by line
     lines = enumerate(text.split("\n"), first_line)
-    return np.array([_row(line.split(separator), width, f"{name}, line {number}") for number, line in lines])
+    # With several columns a blank line is no sample. With one it could be a missing sample, and is refused.
+    kept = ((number, line) for number, line in lines if width == 1 or line.strip(" "))
+    return np.array([_row(line.split(separator), width, columns, f"{name}, line {number}") for number, line in kept])
 
 
-def _row(cells: list[str], width: int, where: str) -> list[float]:
-    cells = [cell.strip() for cell in cells]
+def _row(cells: list[str], width: int, columns: list[int], where: str) -> list[float]:
+    cells = [clean(cell) for cell in cells]
     if len(cells) < width or any(cells[width:]):
         raise FileError(
             f"{where} has {len(trimmed(cells))} values where others have {width}. Write NaN for a missing one."
         )
     try:
-        return [np.nan if cell.casefold() in MISSING else float(cell) for cell in cells[:width]]
+        return [np.nan if cells[column].casefold() in MISSING else float(cells[column]) for column in columns]
     except ValueError as error:
         raise FileError(f"{where}: {error!s:.100}. Correct it, or check decimal=.") from None

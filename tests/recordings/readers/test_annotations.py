@@ -106,6 +106,8 @@ def test_xlsx_with_times_past_midnight(read, tmp_path):
     ("text", "message"),
     [
         ("0\n1\n2\n3\n4\n5", "stage_codes="),
+        ("time,label\n44257.99,x", "Nothing in a.txt falls within"),
+        ("onset,label\n1,\u0441\u043e\u043d".encode("cp1251"), "encoding="),
         ("W\nN2\nN7", "line 3.*'N7' is not a stage"),
         ("W\nN2\n\nN2", "line 3 is blank"),
         ("0 2\n30 2", "annotation_columns="),

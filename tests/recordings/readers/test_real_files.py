@@ -87,7 +87,8 @@ def test_eeglab(data):
         )
         assert (rec.sfreq, len(rec.segments)) == (struct["srate"], struct["trials"])
         if struct["trials"] == 1:
-            onsets = (np.atleast_1d(struct["event"]["latency"]) - 1) / struct["srate"] if len(struct["event"]) else []
+            events = zip(struct["event"]["latency"], struct["event"]["type"], strict=True)
+            onsets = [(latency - 1) / struct["srate"] for latency, kind in events if kind != "boundary"]
             np.testing.assert_allclose(rec.annotations.onset, sorted(t for t in onsets if t <= rec.duration), atol=1e-5)
 
 

@@ -16,6 +16,8 @@ WAVI = noise(19, 2, 250).round()
         b"C3,C4\n1.5,4\n-20,5.5\n3.25,-6\n",
         b'Export\r\n\r\n"C3";"C4"\r\n1,5;4\r\n-20;5,5\r\n3,25;-6\r\n\r\n',
         b" C3   C4\n 1.5  4 \n -20  5.5 \n 3.25 -6e0 ",
+        b"clock,C3,C4\n10:00:00.00,1.5,4\n\n10:00:00.01,-20,5.5\n10:00:00.02,3.25,-6",
+        b"C3,C4\nuV,uV\n1.5,4\n-20,5.5\n3.25,-6\n",
         b"C3 C4\n1,5 4\n-20 5,5\n3,25 -6,0",
         "C3 (µV)\tC4 (µV)\t\n1.5\t4\t\n-20\t5.5\t\n3.25\t-6\t".encode("utf-16"),
     ],
@@ -33,6 +35,7 @@ def test_text_signals(tmp_path, text):
         ("1,5\n2,25", {"sfreq": 1}, "decimal="),
         ("1 2\n3\n4 5", {"sfreq": 1}, "line 2 has 1 values"),
         ("1 2\n3 x\n4 5", {"sfreq": 1}, "line 2"),
+        ("C3,C4\n#DIV/0!,2.5\n3,4\n5,6", {"sfreq": 1}, "neither headings nor numbers"),
         ("1 2\n3 4", {"sfreq": 1, "names": ["C3"]}, "2 columns"),
     ],
 )
