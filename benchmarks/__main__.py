@@ -7,7 +7,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-GROUPS = ("spectral",)
+GROUPS = ("spectral", "cross_signal")
 
 
 def main():

@@ -18,6 +18,11 @@ def run_luna(edf, script, annotations=None):
         night.silent_proc(script)
     tables = {(command, strata): night.table(command, strata) for command, strata in night.strata().to_numpy()}
 
+    for frame in tables.values():  # Luna hands over numbers as objects
+        for name in frame:
+            with contextlib.suppress(ValueError, TypeError):
+                frame[name] = frame[name].astype(float)
+
     def table(command, strata):
         wanted = set(strata.split("_"))
         return next(

@@ -1,18 +1,20 @@
 """Coherence and multitaper wPLI beside mne-connectivity."""
 
+import mne
 import numpy as np
+from mne_connectivity import spectral_connectivity_epochs
 
 import eegframe as ef
 from benchmarks.timing import Race, workload
 
 
-def peer(raw, method, segment=2, overlap=1, **keywords):
+def segments(raw):
     """Both sides start from continuous signal in memory, so each cuts its own segments."""
-    import mne
-    from mne_connectivity import spectral_connectivity_epochs
+    return mne.make_fixed_length_epochs(raw, 2, overlap=1, verbose="error")
 
-    pieces = mne.make_fixed_length_epochs(raw, segment, overlap=overlap, verbose="error")
-    found = spectral_connectivity_epochs(pieces, method=method, verbose="error", **keywords)
+
+def peer(raw, method, **keywords):
+    found = spectral_connectivity_epochs(segments(raw), method=method, verbose="error", **keywords)
     first, second = np.triu_indices(len(raw.ch_names), 1)
     return found.get_data("dense")[second, first]
 

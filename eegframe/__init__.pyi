@@ -11,7 +11,12 @@ from .measures.base import PairMeasure as PairMeasure
 from .measures.check import check_measure as check_measure
 from .measures.compute import compute as compute
 from .measures.connectivity.coherence import Coherence as Coherence
+from .measures.connectivity.correlation import Correlation as Correlation
+from .measures.connectivity.cross_correlation import CrossCorrelation as CrossCorrelation
+from .measures.connectivity.mutual_information import MutualInformation as MutualInformation
+from .measures.connectivity.phase_amplitude import PhaseAmplitudeCoupling as PhaseAmplitudeCoupling
 from .measures.connectivity.phase_slope import PhaseSlopeIndex as PhaseSlopeIndex
+from .measures.connectivity.wavelet_wpli import WaveletWPLI as WaveletWPLI
 from .measures.connectivity.wpli import WPLI as WPLI
 from .measures.events import EventDetector as EventDetector
 from .measures.from_spectra import CrossSpectralMeasure as CrossSpectralMeasure

@@ -5,7 +5,12 @@ import pytest
 import eegframe as ef
 from eegframe.studies.names import built_in
 
-SETTINGS = {}
+SETTINGS = {
+    "Coherence": [{}, {"spectrum": True, "channels": ["C3", "C4"], "against": ["F3"]}],
+    "WaveletWPLI": [{"freqs": [2, 13], "surrogates": 20}],
+    "PhaseAmplitudeCoupling": [{}, {"phase_freqs": [1, 15], "amplitude_freqs": 13, "across": True, "surrogates": 20}],
+    "MutualInformation": [{"surrogates": 20}],
+}
 
 
 @pytest.mark.parametrize("name", built_in(ef.Measure))

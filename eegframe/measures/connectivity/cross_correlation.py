@@ -1,0 +1,85 @@
+"""Cross-correlation and delay."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy import fft
+
+from eegframe.errors import DataError
+from eegframe.measures.base import Arrays, PairMeasure
+from eegframe.measures.batches import Batch
+from eegframe.measures.outputs import Output
+from eegframe.measures.selection import Selection, Values
+from eegframe.measures.sites import Sites
+from eegframe.recordings.clock import samples_in
+from eegframe.settings import Positive
+
+
+@attrs.frozen(kw_only=True)
+class CrossCorrelation(PairMeasure):
+    """Pearson's r at each lag up to `max_lag` seconds, and the delay at which it is largest in size."""
+
+    window_seconds = 30
+    headline = "xcorr"
+    outputs = {
+        "delay": Output("s", symmetry="antisymmetric", about="Lag of the largest |xcorr|; positive: ch1 leads."),
+        "delay_mean": Output("s", symmetry="antisymmetric", about="Mean of the epochs' own delays."),
+        "peak": Output(about="xcorr at the delay."),
+        "inverted": Output(about="1 if the peak is negative: one channel may be upside down."),
+        "at_edge": Output(about="1 if the peak is at max_lag: the true delay may be longer."),
+        "xcorr": Output(dims="lag", symmetry="directed", about="r of ch1(t) with ch2(t + lag), mean of epochs."),
+    }
+
+    max_lag: Positive = 0.25
+
+    def axes(self, sfreq: float) -> Mapping[str, Any]:
+        if (most := samples_in(self.max_lag, sfreq)) < 1:
+            raise DataError(f"max_lag={self.max_lag:g} s is under one sample at {sfreq:g} Hz. Make it longer.")
+        return {"lag": np.arange(-most, most + 1) / sfreq}
+
+    def per_batch(self, batch: Batch) -> Arrays:
+        lags, length = self.axes(batch.sfreq)["lag"], batch.data.shape[-1]
+        curves = np.full((len(batch.data), len(batch.sites), len(lags)), np.nan)
+        if length >= len(lags):  # so that at least half of the epoch overlaps at every lag
+            for curve, epoch in zip(curves, batch.data, strict=True):
+                curve[:] = _curves(epoch - epoch.mean(axis=-1, keepdims=True), batch.sites, len(lags) // 2)
+        return {"xcorr": curves, "delay_mean": _peaks(curves, lags)["delay"]}
+
+    def finish(self, values: Arrays, sites: Sites, sfreq: float) -> Arrays:
+        return values | _peaks(values["xcorr"], self.axes(sfreq)["lag"])
+
+    def evaluate(self, selection: Selection, values: Values) -> Iterator[tuple[int, float]]:
+        yield from super().evaluate(selection, values) or ()
+        short = [len(rows) > 0 and selection.epochs.duration[rows].max() <= 2 * self.max_lag for rows in selection.rows]
+        values.blank(np.array(short, dtype=bool)[:, None], "epochs are not longer than twice max_lag")
+        for flag, meaning in (("inverted", "is negative"), ("at_edge", "lies at max_lag")):
+            if count := int(np.nansum(values.arrays[flag])):
+                values.notes.append(f"The peak {meaning} in {count} case(s): see the variable {flag}.")
+
+
+def _curves(data: np.ndarray, sites: Sites, most: int) -> np.ndarray:
+    """Each lag has the means and variances of its own overlap, so that a delayed copy gives exactly 1."""
+    length, lags = data.shape[-1], np.arange(-most, most + 1)
+    size, count = fft.next_fast_len(length + most, real=True), length - abs(lags)
+    totals = np.pad(np.cumsum([data, data**2], axis=-1), ((0, 0), (0, 0), (1, 0)))
+    mean, square = (totals[..., length - np.maximum(lags, 0)] - totals[..., np.maximum(-lags, 0)]) / count
+    sd, spectra = np.sqrt(square - mean**2), fft.rfft(data, size)
+    products = np.empty((len(sites), len(lags)))
+    for part in np.array_split(np.arange(len(sites)), -(-len(sites) // 32)):
+        products[part] = fft.irfft(spectra[sites.first[part]].conj() * spectra[sites.second[part]], size)[:, lags]
+    a, b = sites.first, sites.second
+    return np.clip((products / count - mean[a] * mean[b, ::-1]) / (sd[a] * sd[b, ::-1]), -1, 1)
+
+
+def _peaks(curves: np.ndarray, lags: np.ndarray) -> Arrays:
+    index = np.nan_to_num(abs(curves), nan=-1).argmax(axis=-1)
+    peak = np.take_along_axis(curves, index[..., None], -1)[..., 0]
+    found = {
+        "delay": lags[index],
+        "peak": peak,
+        "inverted": peak < 0,
+        "at_edge": (index == 0) | (index == len(lags) - 1),
+    }
+    return {name: np.where(np.isnan(peak), np.nan, value) for name, value in found.items()}

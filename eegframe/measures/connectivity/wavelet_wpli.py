@@ -1,0 +1,61 @@
+"""The weighted phase lag index over time, from wavelets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from eegframe.dsp.wavelets import lag_indices
+from eegframe.measures.base import Arrays
+from eegframe.measures.batches import Batch
+from eegframe.measures.connectivity.wavelet_measure import SURROGATE_OUTPUTS, WaveletMeasure
+from eegframe.measures.grid import Grid, Numbers, as_array
+from eegframe.measures.outputs import Output
+
+_SAMPLES_PER_FWHM = 16
+
+
+@attrs.frozen(kw_only=True)
+class WaveletWPLI(WaveletMeasure):
+    """Weighted phase lag index over the samples of each epoch, from Morlet wavelets.
+
+    freqs, fwhm: the wavelets' frequencies, and widths in seconds (by default Luna's rule), as lists or `Grid`s.
+    length: seconds at which a wavelet is cut off.
+    surrogates: how many circular shifts within each epoch give `z` and `p`.
+    """
+
+    outputs = {
+        "wpli": Output(dims="freq", about="|mean I| / mean |I|, I = Im(z1 conj(z2)); mean of epochs. Biased upwards."),
+        **{name: attrs.evolve(output, dims="freq") for name, output in SURROGATE_OUTPUTS.items()},
+    }
+
+    freqs: Numbers = Grid(1, 20, 12)
+    fwhm: Numbers | None = None
+
+    def validate(self) -> None:
+        self.wavelets(self.freqs, self.fwhm)
+
+    def axes(self, sfreq: float) -> Mapping[str, Any]:
+        return {"freq": as_array(self.freqs)}
+
+    def margin(self, sfreq: float) -> int:
+        return self.wavelets(self.freqs, self.fwhm).reach(sfreq)
+
+    def per_batch(self, batch: Batch) -> Arrays:
+        bank, (first, second) = self.wavelets(self.freqs, self.fwhm), batch.sites.by_name()
+        wpli = np.empty((len(batch.data), len(first), len(bank.freqs)))
+        trials = np.empty((*wpli.shape, 1 + self.surrogates))
+        # I changes no faster than the wavelet is wide, so the test can skip samples. It treats the data as it treats
+        # each surrogate, and so stays exact.
+        steps = np.maximum(bank.fwhms * batch.sfreq // _SAMPLES_PER_FWHM, 1).astype(int)
+        for epoch, (data, rng) in enumerate(zip(batch.data, batch.generators(self.seed), strict=True)):
+            draws = np.r_[0, rng.random(self.surrogates)]
+            for column, signals in enumerate(bank.transforms(data, batch.margin, batch.sfreq)):
+                wpli[epoch, :, column] = lag_indices(signals, first, second, np.zeros(1, dtype=np.int64))[:, 0]
+                if self.surrogates:
+                    coarse = signals[:, :: steps[column]]
+                    trials[epoch, :, column] = lag_indices(
+                        coarse, first, second, (draws * coarse.shape[1]).astype(np.int64)
+                    )
+        return {"wpli": wpli} | ({"trials": trials} if self.surrogates else {})
