@@ -10,6 +10,8 @@ from benchmarks.timing import Race, workload
 
 
 def against_luna(name, path, script, strata, column, measure, variable, by="period", tolerance=1e-4):
+    names = ",".join(ef.Recording.read(path).channels)
+
     def disagreement(theirs, ours):
         theirs = theirs[theirs["CH1"] < theirs["CH2"]]
         order = [key for key in ("E", "CH1", "CH2", "F1") if key in theirs]
@@ -19,7 +21,7 @@ def against_luna(name, path, script, strata, column, measure, variable, by="peri
     return Race(
         name,
         "Luna",
-        lambda: run_luna(path, f"EPOCH len=30 & {script}")(script.split()[0], strata),
+        lambda: run_luna(path, f"EPOCH len=30 & {script} sig={names}")(script.split()[0], strata),
         lambda: measure.compute(ef.Recording.read(path), None if by == "period" else ef.Epoching(30), by),
         disagreement if column else None,
         tolerance,

@@ -10,7 +10,7 @@ import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, Union
+from typing import Annotated, Any, ClassVar, Literal, Self, Union
 
 import attrs
 
@@ -40,6 +40,8 @@ Names = Annotated[Sequence[str], NotEmpty]
 class Settings:
     """A frozen set of keywords. Subclasses are declared with `@attrs.frozen`."""
 
+    presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+
     def __new__(cls, *args: Any, **keywords: Any) -> Self:
         if args or keywords:  # pickle and copy pass nothing
             _check_call(cls, args, keywords)
@@ -57,6 +59,13 @@ class Settings:
         """Override to refuse a combination of settings, by raising `SettingsError`."""
 
     @classmethod
+    def preset(cls, name: str, **changes: Any) -> Self:
+        """A named set of settings, with any changes. A study file says `preset = "name"`."""
+        if not isinstance(name, str) or name not in cls.presets:
+            raise SettingsError(f"{cls.__name__} has no preset {name!r}. {suggestion(name, cls.presets)}")
+        return cls.from_keywords({**cls.presets[name], **changes})
+
+    @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
         """Like `cls(**keywords)`, for keywords that come from a file."""
         _check_call(cls, (), keywords)
@@ -64,7 +73,7 @@ class Settings:
 
 
 def _check_call(cls: type[Settings], args: tuple, keywords: Mapping[str, Any]) -> None:
-    if "__attrs_attrs__" not in vars(cls) and set(inspect.get_annotations(cls)) - {"outputs"}:
+    if "__attrs_attrs__" not in vars(cls) and set(inspect.get_annotations(cls)) - {"outputs", "presets"}:
         raise SettingsError(f"{cls.__name__} declares settings but is not decorated. Put @attrs.frozen above it.")
     known = [field.alias for field in attrs.fields(cls) if field.init]
     for name in keywords:

@@ -1,6 +1,7 @@
 """The `eegframe` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+_TEMPLATES = "connectivity or polarity."
 Jobs = Annotated[int | None, typer.Option(min=1, help="Worker processes.  [default: one per core]")]
 AnnotationFiles = Annotated[list[Path] | None, typer.Option("--annotations", help="A stage or event file. Repeatable.")]
 ReadKeywords = Annotated[
@@ -57,9 +59,11 @@ def run(
     _run(eegframe.Study.load(study), out or study.parent / "out", jobs)
 
 
-def _run(study: "eegframe.Study", out: Path, jobs: int | None) -> None:
+def _run(study: "eegframe.Study", out: Path, jobs: int | None, show: Callable | None = None) -> None:
     with printing.progress_bar() as progress:
         results = study.run(out, jobs, progress=progress)
+    if show:
+        show(results)
     printing.study_outcome(results)
     if len(results.failures):
         raise typer.Exit(1)
@@ -67,7 +71,7 @@ def _run(study: "eegframe.Study", out: Path, jobs: int | None) -> None:
 
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(help="connectivity.")] = "connectivity",
+    name: Annotated[str, typer.Argument(help=_TEMPLATES)] = "connectivity",
     out: Annotated[Path, typer.Option(help="Where the simulated files and the report go.")] = Path("eegframe-demo"),
     jobs: Jobs = None,
 ) -> None:
@@ -79,7 +83,7 @@ def demo(
 
 @app.command()
 def init(
-    template: Annotated[str, typer.Argument(help="connectivity.")],
+    template: Annotated[str, typer.Argument(help=_TEMPLATES)],
     file: Annotated[Path, typer.Argument(help="The study file to write.")] = Path("study.toml"),
 ) -> None:
     """Write a commented study file to start from."""
@@ -139,6 +143,38 @@ def measure(
         raise eegframe.FileError(f"{out} is an input. Choose another --out.")
     result = chosen.compute(recording, eegframe.Epoching(epoch, include=include or None, exclude=exclude or ()), by)
     printing.result(result, variable or [], out)
+
+
+@app.command()
+def polarity(
+    files: Annotated[list[Path], typer.Argument(help="Sleep recordings, or folders of them.")],
+    annotations: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--annotations",
+            help="Stages, once per recording.  [default: inside the file, or an XML or Luna file of its name]",
+        ),
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--everything", "--use-everything", help="Use all the signal, not only N2 and N3.")
+    ] = False,
+    ids: Annotated[
+        str, typer.Option(help="IDs in the stored outputs: number, name, or a pattern with (?P<subject>...).")
+    ] = "number",
+    corrected: Annotated[bool, typer.Option("--corrected", help="Also write corrected EDF copies.")] = False,
+    out: Annotated[Path, typer.Option(help="Where tables and the report go.")] = Path("eegframe-polarity"),
+    read: ReadKeywords = None,
+    jobs: Jobs = None,
+) -> None:
+    """Say which sleep EEG channels are upside down."""
+    from eegframe.studies.polarity import polarity_study
+
+    _run(
+        polarity_study(files, annotations or [], ids, _keywords(read), everything, corrected),
+        out,
+        jobs,
+        printing.verdicts,
+    )
 
 
 def _keywords(pairs: list[str] | None) -> dict:

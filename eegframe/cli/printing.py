@@ -73,6 +73,28 @@ def study_outcome(results: "StudyResults") -> None:
     say(f"Report: {results.report}")
 
 
+def verdicts(results: "StudyResults") -> None:
+    """File names appear here, for the person at the terminal, and in nothing that is stored."""
+    if "audit" not in results.analysis_tables:
+        return
+    table, members = results.table("audit", "evidence"), results.cohort.members
+    table = table.assign(file=[members[order - 1].file.name for order in table["order"]]).round(2)
+    shown = [
+        "subject",
+        "file",
+        "channel",
+        "verdict",
+        "score",
+        "minutes",
+        "eeg_r",
+        "eog_r",
+        "phase",
+        "derivation",
+        "negative_gain",
+    ]
+    columns([shown, *table[shown].fillna("").head(200).itertuples(index=False)])
+
+
 def _hms(seconds: float) -> str:
     return f"{int(seconds // 3600)}:{int(seconds % 3600 // 60):02}:{int(seconds % 60):02}"
 

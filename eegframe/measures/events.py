@@ -1,6 +1,6 @@
 """Event detectors: find events in continuous signal, then keep those in the selected time."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
 import attrs
@@ -27,7 +27,8 @@ class EventDetector(Measure):
     """Finds events in each channel: define `detect`, or `find` if the whole channel sets a threshold.
 
     The result has `events`, `count`, `density`, `minutes` and mean `duration`. Each of `outputs` is a further column
-    of the events, and a variable that combines them. Events that reach out of the selected time are dropped.
+    of the events, and a variable that combines them; each of `interim` is a column alone.
+    Events that reach out of the selected time are dropped.
     """
 
     headline = "density"
@@ -44,9 +45,17 @@ class EventDetector(Measure):
             yield {**found, "onset": np.asarray(found.get("onset", np.nan)) + stretch.start}
 
     def declared(self, outputs: Outputs | None = None) -> dict[str, Output]:
-        return Measure.declared(self, {**self.outputs, **_COUNTS} if outputs is None else outputs)
+        listed = Measure.declared(self, {**self.outputs, **_COUNTS} if outputs is None else outputs)
+        return {name: attrs.evolve(output, dims=tuple(self.kinds())) for name, output in listed.items()}
 
-    def summarise(self, events: Arrays, examined: Intervals) -> dict[str, float]:
+    def kinds(self) -> Mapping[str, Sequence[float]]:
+        """At most one column of the events, with its values, by which the variables are split."""
+        return {}
+
+    def axes(self, sfreq: float) -> Mapping[str, Any]:
+        return self.kinds()
+
+    def summarise(self, events: Arrays, examined: Intervals, trace: Trace) -> dict[str, float]:
         """The variables of one channel in one period or epoch, from its events."""
         count, minutes = len(events["onset"]), examined.duration / 60
         columns = {name: output for name, output in self.declared().items() if name in events}
@@ -63,15 +72,21 @@ class EventDetector(Measure):
             for row, examined, epochs in trace.rows():
                 events = _cut(found, examined) if self.cut_events else _within(found, examined)
                 values.n[row, column] = len(epochs)
-                values.put(row, self.summarise(events, examined), column)
+                values.put(row, self._by_kind(events, examined, trace), column)
                 tables.append((epochs[0], channel.name, events))
             values.notes += trace.notes
             values.details |= {channel.name: trace.details} if trace.details else {}
         values.events = event_table(tables, self._table(iter(())), selection)
 
+    def _by_kind(self, events: Arrays, examined: Intervals, trace: Trace) -> Mapping[str, Any]:
+        for name, kinds in self.kinds().items():
+            parts = [self.summarise(_rows(events, events[name] == kind), examined, trace) for kind in kinds]
+            return {variable: [part[variable] for part in parts] for variable in parts[0]}
+        return self.summarise(events, examined, trace)
+
     def _table(self, parts: Iterator[Mapping[str, Any]]) -> Arrays:
         """Equal columns in order of onset. With no parts, the declared ones, empty."""
-        names = ["onset", "duration", *(name for name in (*self.interim, *self.event_columns()) if name != "duration")]
+        names = list(dict.fromkeys(["onset", "duration", *self.kinds(), *self.interim, *self.event_columns()]))
         rows = [np.empty((len(names), 0))]
         for part in parts:
             try:

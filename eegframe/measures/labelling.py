@@ -60,7 +60,7 @@ def labelled(measure: Measure, selection: Selection, values: Values, epoching: E
 
 
 def site_facts(sites: Sites, montage: Montage) -> dict[str, Any]:
-    facts, names = ("electrode", "reference", "type", "sfreq", "position"), set(sites.names)
+    facts, names = ("electrode", "reference", "type", "sfreq", "position", "negative_gain"), set(sites.names)
     return {
         "channels": {channel.name: {fact: getattr(channel, fact) for fact in facts} for channel in sites.channels},
         "regions": {region: [name for name in members if name in names] for region, members in montage.regions.items()},

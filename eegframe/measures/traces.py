@@ -1,12 +1,13 @@
 """One channel's continuous signal, for measures that go channel by channel."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from eegframe.measures.selection import Selection
-from eegframe.recordings.clock import sample_at
+from eegframe.recordings.clock import TOLERANCE, sample_at
 from eegframe.recordings.intervals import Intervals, runs
 
 _DROP_OUT_SECONDS = 1.0  # identical samples for this long are no signal
@@ -15,6 +16,14 @@ _DROP_OUT_SECONDS = 1.0  # identical samples for this long are no signal
 class Stretch(NamedTuple):
     start: float
     data: np.ndarray
+
+
+def tiled(time: Intervals, breaks: np.ndarray, seconds: float = 30) -> np.ndarray:
+    """(start, stop) of windows of this length, none across a break. The last of each span takes its remainder too."""
+    cuts = [np.r_[a, breaks[(breaks > a + TOLERANCE) & (breaks < b - TOLERANCE)], b] for a, b in time]
+    spans = (span for points in cuts for span in itertools.pairwise(points))
+    edges = [np.r_[a + seconds * np.arange(max(int((b - a) / seconds + TOLERANCE), 1)), b] for a, b in spans]
+    return np.vstack([np.empty((0, 2)), *(np.column_stack([e[:-1], e[1:]]) for e in edges)])
 
 
 class Trace:
@@ -26,6 +35,7 @@ class Trace:
         self.sfreq = self.channel.sfreq
         self.notes: list[str] = []
         self.details: dict[str, Any] = {}
+        self.scratch: Any = None  # whatever a measure needs to carry from finding events to summarising them
         good = selection.good[:, column]
         wanted = self._time_of(good)
         segments = np.unique(selection.epochs.segment[good]).tolist()
@@ -33,6 +43,12 @@ class Trace:
         self.stretches = [stretch for stretch in found if wanted.overlaps(*self.span(stretch))]
         self._present = Intervals([self.span(stretch) for stretch in self.stretches])
         self.selected = wanted & self._present
+
+    def events(self, detector: Any) -> dict[str, np.ndarray]:
+        """This channel's events of another measure, which is computed once for all that need it."""
+        table = self._selection.result(detector, "period").events.drop(columns="period")
+        table = table[table.pop("channel") == self.channel.name].drop_duplicates().sort_values("onset", kind="stable")
+        return {str(name): column.to_numpy() for name, column in table.items()}
 
     def span(self, stretch: Stretch) -> tuple[float, float]:
         return stretch.start, stretch.start + len(stretch.data) / self.sfreq

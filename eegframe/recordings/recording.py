@@ -16,7 +16,7 @@ from eegframe.recordings.channels import Channel, by_rate, common_rate, find_cha
 from eegframe.recordings.clock import TOLERANCE, sample_at, samples_in
 from eegframe.recordings.intervals import Intervals
 from eegframe.recordings.montage import Montage
-from eegframe.recordings.sources import BLOCK_SAMPLES, DiskSource, Source
+from eegframe.recordings.sources import BLOCK_SAMPLES, Source
 from eegframe.settings import checked, describe
 
 if TYPE_CHECKING:
@@ -234,12 +234,10 @@ class Recording:
         return recording
 
     def cache(self, folder: PathLike | None = None) -> "Recording":
-        """Run the steps once and keep the signal in a temporary file, for as long as the returned recording lives."""
-        segments = range(len(self._segments))
-        lengths = {(c.name, i): self.segment_length(i, c.sfreq) for c in self.signals for i in segments}
-        disk = DiskSource(lengths, folder)
-        for rows in by_rate(self.signals).values():
-            channels = [self.signals[row] for row in rows]
-            for segment, start, data in self.blocks(channels):
-                disk.write([channel.name for channel in channels], segment, start, data)
-        return attrs.evolve(self, source=disk)
+        """Run the steps only once, and keep their signal in a temporary file while the returned recording lives.
+
+        The channels of one type and rate are stored together, when the first of them is asked for.
+        """
+        from eegframe.recordings.disk_cache import DiskCache
+
+        return attrs.evolve(self, source=DiskCache(self, folder))

@@ -1,16 +1,10 @@
 """Where samples come from. Readers and steps each provide a source; a recording only asks it for ranges."""
 
-import tempfile
-import weakref
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Protocol
 
 import attrs
 import numpy as np
-
-from eegframe.errors import FileError
-from eegframe.files import PathLike
 
 BLOCK_SAMPLES = 1 << 21  # over all channels: 16 MB, so that a block stays in the processor's cache
 
@@ -57,35 +51,3 @@ class RecentSource:
         if len(self.recent) > self.most:
             del self.recent[next(iter(self.recent))]
         return data[:, start - first : stop - first]
-
-
-class DiskSource:
-    """Samples in a temporary file, which is deleted with this object."""
-
-    def __init__(self, lengths: Mapping[tuple[str, int], int], folder: PathLike | None) -> None:
-        starts = np.cumsum([0, *lengths.values()]).tolist()
-        self.offsets = dict(zip(lengths, starts, strict=False))
-        try:
-            with tempfile.NamedTemporaryFile(dir=folder, prefix="eegframe-", suffix=".f64", delete=False) as file:
-                self.path = Path(file.name)
-        except OSError as error:
-            raise FileError(f"Cannot cache the signal: {error.strerror}. Give a writable folder.") from error
-        weakref.finalize(self, self.path.unlink, missing_ok=True)
-
-    def write(self, names: Sequence[str], segment: int, start: int, data: np.ndarray) -> None:
-        try:
-            with self.path.open("r+b") as file:
-                for name, row in zip(names, data, strict=True):
-                    file.seek(8 * (self.offsets[name, segment] + start))
-                    file.write(np.ascontiguousarray(row, dtype=float).data)
-        except OSError as error:
-            raise FileError(f"Cannot cache the signal: {error.strerror}. Free space in {self.path.parent}.") from error
-
-    def read(self, names: Sequence[str], segment: int, start: int, stop: int) -> np.ndarray:
-        data = np.empty((len(names), stop - start))
-        with self.path.open("rb") as file:
-            for name, row in zip(names, data, strict=True):
-                file.seek(8 * (self.offsets[name, segment] + start))
-                if file.readinto(row.data) != row.nbytes:
-                    raise FileError("The cached signal was cut short. Cache the recording again.")
-        return data

@@ -7,6 +7,7 @@ import pandas as pd
 
 from eegframe.files import PathLike, atomic
 from eegframe.recordings.recording import Recording
+from eegframe.simulate.nights import sleep
 from eegframe.simulate.resting import rest
 
 
@@ -30,4 +31,29 @@ def resting_cohort(folder: PathLike, people: int = 8, duration: float = 120, see
         recording = rest(duration, shared=shared, seed=int(rng.integers(2**32))).recording
         file = _export(recording, folder, f"{subject}.edf")
         rows.append({"subject": subject, "file": file, "group": group, "age": int(rng.integers(25, 66))})
+    return _participants(rows, folder)
+
+
+_PSG = ("C3-M2", "C4-M1", "LOC-M2", "ROC-M1")
+_FLIPS: dict[str, list[tuple[str, ...]]] = {
+    "clean": [()],
+    "mixed": [(), _PSG[:1], _PSG[:2], _PSG[1:2]],
+    "inverted": [_PSG],
+}
+
+
+def sleep_cohort(folder: PathLike, people: int = 12, duration: float = 900, seed: int = 0) -> Path:
+    """NREM sleep from three sites: one clean, one with 0, 1 or 2 EEG channels flipped, one with EEG and EOG flipped.
+
+    The table's column `planted` lists each person's flipped channels. Returns its path.
+    """
+    rng, rows = np.random.default_rng(seed), []
+    for number in range(people):
+        subject, site = f"S{number + 1:02}", list(_FLIPS)[3 * number // people]
+        flipped = _FLIPS[site][number % len(_FLIPS[site])]
+        night = sleep(
+            duration, 128, _PSG, flipped, rng.normal(250, 12), int(rng.integers(2**32)), rng.uniform(13.5, 14.5)
+        )
+        file = _export(night.recording, folder, f"{subject}.edf")
+        rows.append({"subject": subject, "file": file, "site": site, "planted": " ".join(flipped) or "none"})
     return _participants(rows, folder)

@@ -17,8 +17,9 @@ def sleep(
     flipped: Sequence[str] = (),
     phase: float = 250,
     seed: int = 0,
+    spindle_freq: float = 13.5,
 ) -> Simulated:
-    """Stage N2: pink noise, slow waves with a deep, sharp trough, and 13.5 Hz spindles. EOG picks up a third of it.
+    """Stage N2: pink noise, slow waves with a deep, sharp trough, and spindles. EOG picks up a third of it.
 
     Half of the slow waves carry a spindle that peaks near `phase` degrees (90 is the trough, 270 the peak); other
     spindles fall between waves. The events depend on the seed and the duration, not on the rate.
@@ -44,7 +45,7 @@ def sleep(
         )
     for onset, length, amplitude in spindles.to_numpy():
         part, turn = _during(times, onset, length)
-        events[part] += amplitude * np.sin(np.pi * turn) ** 2 * np.sin(2 * np.pi * 13.5 * length * turn)
+        events[part] += amplitude * np.sin(np.pi * turn) ** 2 * np.sin(2 * np.pi * spindle_freq * length * turn)
     brain = events + 10 * pink_noise(rng, events.shape, sfreq, 1.8)
     gains = np.array([1 / 3 if parse_label(name).type == "eog" else 1.0 for name in channels])
     data = gains[:, None] * brain + 10 * pink_noise(rng, (len(channels), len(times)), sfreq, 1.6)

@@ -88,9 +88,9 @@ class Cohort(Settings):
         File names can identify patients, so `ids` must say how IDs are made: `name`, `number`, or a regular
         expression with the group `subject`, and perhaps `session` and covariates.
         """
-        from eegframe.studies.cohort_folders import read_folder
+        from eegframe.studies.cohort_folders import from_files, recordings_in
 
-        return read_folder(existing(path), ids, pattern)
+        return from_files(recordings_in(existing(path), pattern), ids)
 
     @classmethod
     def from_wavi(cls, path: PathLike, *, task: str = "P300", coherences: bool = False) -> "Cohort":

@@ -23,13 +23,13 @@ def _visible(folder: Path, pattern: str) -> list[Path]:
     return sorted(path for path in found if not any(part.startswith(".") for part in path.relative_to(folder).parts))
 
 
-def read_folder(folder: Path, ids: str | None, pattern: str | None) -> Cohort:
+def recordings_in(folder: Path, pattern: str | None = None) -> list[Path]:
     files = _visible(folder, pattern or "*")
     if pattern is None:
         files = [path for path in files if _is_recording(path)]
     if not files:
         raise FileError(f"{folder} holds no recording that matches {pattern or listing(_RECORDINGS)}. Set pattern=.")
-    return from_files(files, ids)
+    return files
 
 
 def _is_recording(path: Path) -> bool:

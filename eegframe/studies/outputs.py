@@ -1,5 +1,6 @@
 """Writing a study's tables, figures and report. Each file appears whole, and results are read one at a time."""
 
+import functools
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -7,6 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
+import attrs
 import pandas as pd
 
 from eegframe.files import atomic
@@ -15,7 +17,7 @@ from eegframe.studies.analyses.base import Analysis, Findings
 from eegframe.studies.csv_files import write_rows
 from eegframe.studies.report.page import Report
 from eegframe.studies.results import StudyResults, identified
-from eegframe.studies.work import Plan, explained
+from eegframe.studies.work import Plan, explained, without_file_names
 
 
 class Folder:
@@ -23,10 +25,14 @@ class Folder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.written = path, list[str]()
+        self._taken: set[str] = set()
         self.manifest = path / "results" / "written.json"
 
     def place(self, *parts: str) -> Path:
         safe = [re.sub(r"[^\w\-. ]|^\.", "_", part)[-120:] for part in parts]
+        while "/".join(safe).casefold() in self._taken:  # two IDs can differ only in what a file name cannot hold
+            safe[-1] = f"_{safe[-1]}"
+        self._taken.add("/".join(safe).casefold())
         self.written.append("/".join(safe))
         return self.path.joinpath(*safe)
 
@@ -60,17 +66,15 @@ def write_outputs(results: StudyResults, plan: Plan, analyses: Mapping[str, Anal
     for name in plan.measurements:
         _write_measure(name, results, folder, report)
     for name, analysis in analyses.items():
+        findings = Findings()
         try:
             findings = analysis.run(results)
             results.analysis_tables[name] = dict(findings.tables)
+            _write_findings(name, findings, folder)
         except Exception as error:  # the measures' tables are worth having without it
-            results.analysis_errors[name] = explained(error)
-            findings = Findings(text=[f"This analysis failed: {explained(error)}"])
-        for key, table in findings.tables.items():
-            folder.table(table, "tables", name, f"{key}.csv")
-        for key, write in findings.files.items():
-            (path := folder.place("files", name, key)).parent.mkdir(parents=True, exist_ok=True)
-            write(path)
+            text = functools.reduce(without_file_names, results.cohort, explained(error))
+            results.analysis_errors[name] = text
+            findings = attrs.evolve(findings, text=[*findings.text, f"This analysis failed: {text}"])
         report.add_analysis(name, analysis, findings)
     for key, table in report.cohort_tables().items():
         folder.table(table, "tables", "cohort", f"{key}.csv")
@@ -80,6 +84,14 @@ def write_outputs(results: StudyResults, plan: Plan, analyses: Mapping[str, Anal
     with folder.text("report.html") as file:
         file.write(page)
     folder.remove_stale()
+
+
+def _write_findings(name: str, findings: Findings, folder: Folder) -> None:
+    for key, table in findings.tables.items():
+        folder.table(table, "tables", name, f"{key}.csv")
+    for key, write in findings.files.items():
+        (path := folder.place("files", name, key)).parent.mkdir(parents=True, exist_ok=True)
+        write(path)
 
 
 def _tables_of(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from eegframe.errors import DataError, suggestion
 from eegframe.measures.result import Result
+from eegframe.recordings.recording import Recording
 from eegframe.studies.cohort import Cohort, Member
-from eegframe.studies.store import Store
-from eegframe.studies.work import Outcome
+from eegframe.studies.work import Outcome, Plan
 
 
 @attrs.define(repr=False)
@@ -19,8 +19,7 @@ class StudyResults:
 
     cohort: Cohort
     folder: Path
-    _store: Store
-    _measures: Sequence[str]
+    _plan: Plan
     _outcomes: Sequence[Outcome]
     analysis_tables: dict[str, dict[str, pd.DataFrame]] = attrs.field(factory=dict, init=False)
     analysis_errors: dict[str, str] = attrs.field(factory=dict, init=False)
@@ -50,26 +49,35 @@ class StudyResults:
             by_text: dict[str, list[str]] = {}
             for name, text in outcome.errors.items():
                 by_text.setdefault(text, []).append(name)
-            texts = [
-                text if len(names) == len(self._measures) else f"{', '.join(names)}: {text}"
-                for text, names in by_text.items()
-            ]
+            count = len(self._plan.measurements) - len(outcome.skipped)
+            texts = [text if len(names) == count else f"{', '.join(names)}: {text}" for text, names in by_text.items()]
             rows += [[*(getattr(member, key) for key in keys), " | ".join(texts)]] if texts else []
         rows += [[*[""] * len(keys), f"Analysis {name}: {text}"] for name, text in self.analysis_errors.items()]
         return pd.DataFrame(rows, columns=[*keys, "error"])
 
     def paths(self, name: str) -> list[tuple[Member, Path]]:
         """Where one measure's results are stored."""
-        if name not in self._measures:
-            raise DataError(f"The study has no measure {name!r}. {suggestion(name, self._measures)}")
+        if name not in self._plan.measurements:
+            raise DataError(f"The study has no measure {name!r}. {suggestion(name, self._plan.measurements)}")
         pairs = zip(self.cohort, self._outcomes, strict=True)
-        return [(member, self._store.path(outcome.keys[name])) for member, outcome in pairs if name in outcome.keys]
+        return [
+            (member, self._plan.store.path(outcome.keys[name])) for member, outcome in pairs if name in outcome.keys
+        ]
 
     def missing(self, name: str) -> list[str]:
         """The recordings that have no result of a measure."""
         return [
             member.name for member, outcome in zip(self.cohort, self._outcomes, strict=True) if name in outcome.errors
         ]
+
+    def skipped(self, name: str) -> dict[str, str]:
+        """The recordings that did not suit an optional measure, and why."""
+        pairs = zip(self.cohort, self._outcomes, strict=True)
+        return {member.name: outcome.skipped[name] for member, outcome in pairs if name in outcome.skipped}
+
+    def recording(self, member: Member) -> Recording:
+        """A member's recording as the study reads it, before any step."""
+        return self._plan.open(member)
 
     def results(self, name: str) -> Iterator[tuple[Member, Result]]:
         """Each recording's result of one measure, loaded as it is asked for."""

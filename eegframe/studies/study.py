@@ -104,7 +104,7 @@ class Study(Settings):
         outcomes = self._outcomes(
             plan, Serial() if jobs == 1 else Processes(jobs), progress or (lambda done, total: None)
         )
-        results = StudyResults(self.cohort, folder, plan.store, list(measurements), outcomes)
+        results = StudyResults(self.cohort, folder, plan, outcomes)
         write_outputs(results, plan, self.analyses, self.title)
         return results
 

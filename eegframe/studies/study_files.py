@@ -36,6 +36,7 @@ _COHORTS: dict[str, Callable[..., Cohort]] = {
     "folder": Cohort.from_folder,
     "wavi": Cohort.from_wavi,
 }
+_OWN = ("epoching", "steps", "by", "optional")  # the keys of a measure that belong to its Measurement
 _KEYS = ("format_version", "template", *attrs.fields_dict(Study))
 _PATH_LINE = re.compile(r'(?m)(\b(?:table|sample_list|bids|folder|wavi|use|file|reference)\s*=\s*)"([^"\n]*)"')
 
@@ -147,9 +148,9 @@ class _Builder:
 
     def measurement(self, entry: Any) -> Measurement:
         entry = dict(checked(entry, Mapping[str, Any], "It"))
-        own = {key: entry.pop(key) for key in ("epoching", "steps", "by") if key in entry}
+        own = {key: entry.pop(key) for key in _OWN if key in entry}
         return build(
-            {"measure": build(entry, Measure, self.folder, also=("epoching", "steps", "by")), **own},
+            {"measure": build(entry, Measure, self.folder, also=_OWN), **own},
             Measurement,
             self.folder,
         )
@@ -162,11 +163,16 @@ def build(entry: Any, kind: type[Settings], folder: Path, also: tuple[str, ...] 
         kind = find_class(keywords.pop("use"), kind, folder)
     elif is_base(kind):
         raise SettingsError(f'It needs use = "..." to name its class. {suggestion("", built_in(kind))}')
-    hints = type_hints(kind)
+    hints, preset = type_hints(kind), keywords.pop("preset", None)
     for key in keywords.keys() - {field.alias for field in attrs.fields(kind)} if also else ():
         known = [*(field.alias for field in attrs.fields(kind)), *also]
         raise SettingsError(f"{kind.__name__} has no setting {key!r}. {suggestion(key, known)}")
-    return kind.from_keywords({key: _value(value, hints.get(key, Any), folder) for key, value in keywords.items()})
+    # TOML has no None, so false turns off a setting that is not itself true or false.
+    unset = {key for key, value in keywords.items() if value is False and bool not in _classes(hints.get(key, bool))}
+    keywords = {
+        key: None if key in unset else _value(value, hints.get(key, Any), folder) for key, value in keywords.items()
+    }
+    return kind.from_keywords(keywords) if preset is None else kind.preset(preset, **keywords)
 
 
 def _value(value: Any, hint: Any, folder: Path) -> Any:

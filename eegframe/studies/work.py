@@ -10,7 +10,7 @@ from pathlib import Path
 
 import attrs
 
-from eegframe.errors import EEGFrameError
+from eegframe.errors import DataError, EEGFrameError
 from eegframe.measures.base import Measure
 from eegframe.measures.compute import Computation
 from eegframe.measures.result import Result
@@ -30,12 +30,16 @@ from eegframe.studies.store import Store
 
 @attrs.frozen
 class Measurement(Settings):
-    """A measure as a study runs it: with its own `epoching` in place of the study's, and `steps` after the study's."""
+    """A measure as a study runs it: with its own `epoching` in place of the study's, and `steps` after the study's.
+
+    optional: a recording that does not suit the measure, say for lack of a channel, is skipped and is no failure.
+    """
 
     measure: Measure
     epoching: Epoching | None = attrs.field(default=None, kw_only=True)
     steps: Sequence[Step] = attrs.field(default=(), kw_only=True)
     by: By = attrs.field(default="period", kw_only=True)
+    optional: bool = attrs.field(default=False, kw_only=True)
 
 
 @attrs.frozen
@@ -49,6 +53,11 @@ class Plan:
     digests: Mapping[str, str]
     store: Store
 
+    def open(self, member: Member) -> Recording:
+        recording = read_recording(member.file, member.annotations, attrs.evolve(self.read, **member.read))
+        recording = attrs.evolve(recording, subject=member.subject, session=member.session)
+        return recording.with_montage(self.montage) if self.montage else recording
+
 
 @attrs.define
 class Outcome:
@@ -57,6 +66,7 @@ class Outcome:
     keys: dict[str, str] = attrs.field(factory=dict)
     computed: list[str] = attrs.field(factory=list)
     errors: dict[str, str] = attrs.field(factory=dict)
+    skipped: dict[str, str] = attrs.field(factory=dict)
 
 
 @functools.lru_cache(maxsize=1)
@@ -67,7 +77,7 @@ def _unpacked(plan: bytes) -> Plan:
 def work(plan: Plan | bytes, member: Member) -> Outcome:
     plan, outcome = _unpacked(plan) if isinstance(plan, bytes) else plan, Outcome()
     with _recording_errors(outcome, list(plan.measurements), member):
-        recording = None if member.file.suffix.lower() in RESULT_SUFFIXES else _open(plan, member)
+        recording = None if member.file.suffix.lower() in RESULT_SUFFIXES else plan.open(member)
         files = [file_digest(path) for path in (recording.files if recording else [member.file])]
         inputs = [
             files,
@@ -83,17 +93,11 @@ def work(plan: Plan | bytes, member: Member) -> Outcome:
             _imports(pending, member) if recording is None else _computations(plan, pending, recording)
         ):
             for name in names:
-                with _recording_errors(outcome, [name], member):
+                with _recording_errors(outcome, [name], member, pending[name].optional):
                     plan.store.put(keys[name], results(name))
                     outcome.keys[name] = keys[name]
                     outcome.computed.append(name)
     return outcome
-
-
-def _open(plan: Plan, member: Member) -> Recording:
-    recording = read_recording(member.file, member.annotations, attrs.evolve(plan.read, **member.read))
-    recording = attrs.evolve(recording, subject=member.subject, session=member.session)
-    return recording.with_montage(plan.montage) if plan.montage else recording
 
 
 _Work = Iterator[tuple[list[str], Callable[[str], Result]]]
@@ -108,7 +112,9 @@ def _computations(plan: Plan, pending: Mapping[str, Measurement], recording: Rec
     if not pending:
         return
     cleaned = recording.apply(*plan.steps)
-    if plan.steps and (len(pending) > 1 or any(m.epoching and m.epoching.reject for m in pending.values())):
+    if cleaned.source is not recording.source and (
+        len(pending) > 1 or any(m.epoching and m.epoching.reject for m in pending.values())
+    ):
         cleaned = cleaned.cache()
     for names in _alike(pending, lambda m: m.steps):
         prepared = functools.cache(functools.partial(cleaned.apply, *pending[names[0]].steps))
@@ -141,12 +147,13 @@ class _Group:
 
 
 @contextmanager
-def _recording_errors(outcome: Outcome, names: Sequence[str], member: Member) -> Iterator[None]:
+def _recording_errors(outcome: Outcome, names: Sequence[str], member: Member, optional: bool = False) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # one recording must not end the study, whatever it raises
         text = without_file_names(explained(error), member)
-        outcome.errors |= {name: text for name in names if name not in outcome.keys}
+        listed = outcome.skipped if optional and isinstance(error, DataError) else outcome.errors
+        listed |= {name: text for name in names if name not in outcome.keys}
 
 
 def explained(error: Exception) -> str:
@@ -157,6 +164,14 @@ def explained(error: Exception) -> str:
     return f"{type(error).__name__}: {error} (in {frame.name}, {Path(frame.filename).name} line {frame.lineno})"
 
 
+@functools.lru_cache(maxsize=4)
+def _file_names(folder: Path) -> list[str]:
+    try:
+        return [path.name for path in folder.iterdir() if path.suffix]
+    except OSError:
+        return []
+
+
 def without_file_names(text: str, member: Member) -> str:
     """File and folder names can hold a patient's name. A header can name any file beside it, so all of those go."""
     paths = [member.file, *member.annotations]
@@ -164,9 +179,9 @@ def without_file_names(text: str, member: Member) -> str:
         name for path in paths for name in (str(path.parent), str(path.absolute().parent), path.stem) if len(name) > 3
     }
     for folder in {path.parent for path in paths}:
-        with suppress(OSError):
-            names.update(path.name for path in folder.iterdir() if path.suffix and path.name in text)
-    for name in sorted(names - {member.subject}, key=len, reverse=True):
+        names.update(name for name in _file_names(folder) if name in text)
+    names.update(path.name for path in paths)
+    for name in sorted((name for name in names - {member.subject} if name in text), key=len, reverse=True):
         suffix = Path(name).suffix if len(Path(name).suffix) <= 7 else ""
         text = re.sub(rf"(?<!\w){re.escape(name)}(?![^\W_])", lambda _, suffix=suffix: f"<file>{suffix}", text)  # type: ignore[misc]
     return text

@@ -9,6 +9,9 @@ SETTINGS = {
     "Coherence": [{}, {"spectrum": True, "channels": ["C3", "C4"], "against": ["F3"]}],
     "WaveletWPLI": [{"freqs": [2, 13], "surrogates": 20}],
     "PhaseAmplitudeCoupling": [{}, {"phase_freqs": [1, 15], "amplitude_freqs": 13, "across": True, "surrogates": 20}],
+    "Spindles": [{}, {"freqs": [11, 14]}],
+    "SlowOscillations": [{}, {"relative": 1.2}],
+    "SpindleSOCoupling": [{}, {"spindles": {"freqs": [12, 14]}, "surrogates": 0}],
     "MutualInformation": [{"surrogates": 20}],
 }
 

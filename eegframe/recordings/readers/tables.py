@@ -16,7 +16,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eegframe.errors import FileError
+from eegframe.errors import FileError, suggestion
 from eegframe.recordings import limits
 from eegframe.recordings.readers.options import ReadOptions
 from eegframe.recordings.readers.text import MISSING, clean, decode, read_bytes, to_numbers
@@ -51,6 +51,11 @@ class Table:
             if alias in keys:
                 return keys.index(alias)
         return None
+
+    def required(self, *aliases: str) -> int:
+        if (column := self.column(*map(heading_key, aliases))) is None:
+            raise FileError(f"{self.name} has no column {aliases[0]!r}. {suggestion(aliases[0], self.header)}")
+        return column
 
     def texts(self, column: int) -> list[str]:
         return [row[column] for row in self.rows]

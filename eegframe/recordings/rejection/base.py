@@ -29,6 +29,10 @@ class Rejection(Settings):
         """From epoch x channel x time to epoch x channel x feature."""
         raise SettingsError(f"{type(self).__name__} is not a complete rule. Name one with `use`, or define features.")
 
+    def note(self, sfreq: float) -> str | None:
+        """Anything that results should say about this rule at this rate."""
+        return None
+
     def flag(self, features: np.ndarray) -> np.ndarray:
         """Which to reject of one channel's remaining epochs in one period, given as epoch x feature in time order."""
         raise SettingsError(f"{type(self).__name__} is not a complete rule. Define flag.")
@@ -44,11 +48,13 @@ def reject(epochs: Epochs, rules: Sequence[Rejection]) -> Epochs:
         return epochs
     for rule, channels, features in zip(rules, targets, _features(epochs, rules, targets), strict=True):
         name = type(rule).__name__
+        epochs = epochs.noting(*filter(None, map(rule.note, by_rate(channels))))
         for channel, good in zip(channels, epochs.good(channels).T, strict=True):
             flagged = np.zeros(len(epochs), dtype=bool)
             for period in np.unique(epochs.period[good]):
-                rows = good & (epochs.period == period)
-                flagged[rows] = rule.flag(features[channel.name][rows])
+                # Flat or incomplete epochs are blanked anyway, and would spoil the statistics of the rest.
+                rows = good & (epochs.period == period) & np.isfinite(features[channel.name]).all(axis=1)
+                flagged[rows] = rule.flag(features[channel.name][rows]) if rows.any() else False
             if rule.scope == "epoch":
                 epochs = epochs.dropping(flagged, f"{name} on {channel.name}")
             else:

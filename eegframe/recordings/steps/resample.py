@@ -18,26 +18,28 @@ MAX_RATIO_TERM = 100_000
 
 @attrs.frozen
 class Resample(Step):
-    """Brings channels (all, by default) to `sfreq` Hz, with no delay.
+    """Brings channels (all, by default) to `sfreq` Hz, with no delay. Without `sfreq`, to the fastest EEG rate.
 
     Up to 0.4 of the lower rate the gain is 1 within 1e-4; from half of it, aliases are 80 dB down.
     Trigger channels hold codes, so they keep the latest value and are not filtered.
     """
 
-    sfreq: Positive
+    sfreq: Positive | None = None
     channels: Names | None = attrs.field(default=None, kw_only=True)
 
     def apply(self, recording: Recording) -> Recording:
-        ratios = {c.name: self._ratio(c.sfreq) for c in recording.find(self.channels) if c.sfreq != self.sfreq}
-        signals = [attrs.evolve(c, sfreq=self.sfreq) if c.name in ratios else c for c in recording.signals]
-        return attrs.evolve(recording, signals=signals, source=_Resampled(recording, ratios))
+        sfreq = self.sfreq or max(channel.sfreq for channel in recording.eeg())
+        ratios = {c.name: _ratio(c.sfreq, sfreq) for c in recording.find(self.channels) if c.sfreq != sfreq}
+        signals = [attrs.evolve(c, sfreq=sfreq) if c.name in ratios else c for c in recording.signals]
+        return attrs.evolve(recording, signals=signals, source=_Resampled(recording, ratios)) if ratios else recording
 
-    def _ratio(self, old: float) -> Fraction:
-        ratio = Fraction(self.sfreq / old).limit_denominator(MAX_RATIO_TERM)
-        # An inexact ratio would let the clock drift; 1e-9 is 0.1 ms in a day.
-        if ratio.numerator > MAX_RATIO_TERM or abs(ratio * old / self.sfreq - 1) > 1e-9:
-            raise DataError(f"Cannot resample {old:.10g} Hz to {self.sfreq:g} Hz exactly. Choose a simpler ratio.")
-        return ratio
+
+def _ratio(old: float, new: float) -> Fraction:
+    ratio = Fraction(new / old).limit_denominator(MAX_RATIO_TERM)
+    # An inexact ratio would let the clock drift; 1e-9 is 0.1 ms in a day.
+    if ratio.numerator > MAX_RATIO_TERM or abs(ratio * old / new - 1) > 1e-9:
+        raise DataError(f"Cannot resample {old:.10g} Hz to {new:g} Hz exactly. Choose a simpler ratio.")
+    return ratio
 
 
 @attrs.frozen

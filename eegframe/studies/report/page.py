@@ -135,9 +135,11 @@ class Report:
         return section
 
     def _measure(self, name: str) -> Section:
+        skipped = self.results.skipped(name)
+        unsuited = [f"Skipped for {listing(skipped, 8)}. {next(iter(skipped.values()))}"] if skipped else []
         if not (summary := self.summaries.get(name)):
-            return Section(name, name, ["No recording has a result. See the failures."])
-        section = Section(name, name, [summary.info["summary"]], summary.figures(self.group))
+            return Section(name, name, unsuited or ["No recording has a result. See the failures."])
+        section = Section(name, name, [summary.info["summary"], *unsuited], summary.figures(self.group))
         if counts := summary.observations:
             section.text.append(
                 f"Values rest on a median of {np.median(counts):g} {summary.observation}, "

@@ -1,0 +1,162 @@
+"""Coupling between spindles and slow oscillations."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from eegframe.dsp.filter_bank import FilterBank, analytic_taps
+from eegframe.dsp.surrogates import rotated_sums, z_and_p
+from eegframe.measures.base import Arrays
+from eegframe.measures.events import EventDetector
+from eegframe.measures.outputs import Output
+from eegframe.measures.sites import Sites
+from eegframe.measures.sleep.slow_oscillations import SlowOscillations
+from eegframe.measures.sleep.spindles import Spindles
+from eegframe.measures.traces import Trace, tiled
+from eegframe.recordings.intervals import Intervals
+from eegframe.recordings.recording import Recording
+from eegframe.settings import Count
+from eegframe.stats.circular import circular_mean, resultant_length
+
+_PHASE_RATE = 50  # Hz at least
+_PHASE = "degrees: 0 falling zero crossing, 90 trough, 180 rising crossing, 270 peak"
+
+
+def _tested(name: str, prefix: str, suffix: str, null: str) -> dict[str, Output]:
+    return {
+        f"{prefix}z{suffix}": Output(about=f"{name} against {null}.", needs="surrogates"),
+        f"{prefix}p{suffix}": Output(about=f"Surrogate p of {name}.", needs="surrogates"),
+    }
+
+
+@attrs.frozen(kw_only=True)
+class SpindleSOCoupling(EventDetector):
+    """The phase of the slow-oscillation band at spindle peaks. Each event is a spindle; `count` counts spindles.
+
+    surrogates: for all spindles and for the overlap, the spindles of each 30 s shift together. For those inside a
+    slow oscillation, each moves within its own wave.
+    """
+
+    presets = {
+        "vignette": {"spindles": Spindles.preset("vignette"), "slow_oscillations": SlowOscillations.preset("vignette")}
+    }
+    headline = "phase"
+    outputs = {
+        "phase": Output("deg", combine="circular", about=f"Mean over all spindles, in {_PHASE}."),
+        "magnitude": Output(about="Length of the mean phase vector of all spindles, from 0 to 1."),
+        **_tested("magnitude", "", "", "shifts of the spindles"),
+        "overlap": Output("events", about="Spindles whose peak lies in a detected slow oscillation."),
+        **_tested("overlap", "overlap_", "", "shifts of the spindles"),
+        "phase_so": Output("deg", combine="circular", about="phase of the spindles that overlap."),
+        "magnitude_so": Output(about="magnitude of the spindles that overlap."),
+        **_tested("magnitude_so", "", "_so", "moves within each wave"),
+    }
+
+    spindles: Spindles = Spindles()
+    slow_oscillations: SlowOscillations = SlowOscillations()
+    surrogates: Count = 1000
+    seed: Count = 0
+
+    def sites(self, recording: Recording) -> Sites:
+        return Sites.of_channels(recording.eeg(self._channels()))
+
+    def _channels(self) -> Sequence[str] | None:
+        return self.channels or self.spindles.channels or self.slow_oscillations.channels
+
+    def kinds(self) -> Mapping[str, Sequence[float]]:
+        return self.spindles.kinds()
+
+    def event_columns(self) -> list[str]:
+        return ["peak", "phase", "in_so"]
+
+    def find(self, trace: Trace) -> Iterator[Mapping[str, Any]]:
+        spindles, waves = (
+            trace.events(attrs.evolve(m, channels=self._channels())) for m in (self.spindles, self.slow_oscillations)
+        )
+        trace.scratch = band = _SlowBand(trace, self.slow_oscillations, waves)
+        peaks = spindles["peak"]
+        yield spindles | {
+            "phase": (np.degrees(np.angle(band.at(peaks))) + 270) % 360,
+            "in_so": band.wave_of(peaks) >= 0,
+        }
+
+    def summarise(self, events: Arrays, examined: Intervals, trace: Trace) -> dict[str, float]:
+        inside, phase = events["in_so"] > 0, events["phase"]
+        found = dict.fromkeys(self.declared(), np.nan) | super().summarise(events, examined, trace)
+        found |= {"overlap": inside.sum(), "phase_so": circular_mean(phase[inside])}
+        # One angle always agrees with itself.
+        found |= {
+            name: resultant_length(x) if len(x) > 1 else np.nan
+            for name, x in (("magnitude", phase), ("magnitude_so", phase[inside]))
+        }
+        if self.surrogates and len(phase):
+            null = trace.scratch.null(
+                events["peak"], inside, examined, self.surrogates, np.random.default_rng(self.seed)
+            )
+            for (name, pattern), values in zip(
+                {"magnitude": "{}", "overlap": "overlap_{}", "magnitude_so": "{}_so"}.items(), null, strict=True
+            ):
+                found |= {
+                    pattern.format(key): float(value)
+                    for key, value in z_and_p(np.array(found[name], float), values).items()
+                }
+        return found
+
+
+class _SlowBand:
+    """The analytic signal of one channel's slow band at a reduced rate, and its detected waves."""
+
+    def __init__(self, trace: Trace, detector: SlowOscillations, waves: Arrays) -> None:
+        taps, step = analytic_taps(detector.taps(trace.sfreq)), max(int(trace.sfreq // _PHASE_RATE), 1)
+        parts = [FilterBank(stretch.data, len(taps) // 2, step).filtered(taps) for stretch in trace.stretches]
+        self.times = np.concatenate(
+            [s.start + np.arange(len(z)) * (step / trace.sfreq) for s, z in zip(trace.stretches, parts, strict=True)]
+        )
+        self.signal, self.breaks = np.concatenate(parts), np.array([stretch.start for stretch in trace.stretches])
+        self.starts, self.stops = waves["onset"], waves["onset"] + waves["duration"]
+        marks = np.zeros(len(self.times) + 1, dtype=np.int8)
+        for edges, change in ((self.starts, 1), (self.stops, -1)):
+            np.add.at(marks, np.searchsorted(self.times, edges), change)
+        self.in_wave = np.cumsum(marks[:-1], dtype=np.int8) > 0
+        self.unit = self.signal / abs(self.signal)
+
+    def at(self, times: np.ndarray) -> np.ndarray:
+        index = (np.searchsorted(self.times, times) - 1).clip(0, max(len(self.times) - 2, 0))
+        share = ((times - self.times[index]) / (self.times[index + 1] - self.times[index])).clip(0, 1)
+        return (1 - share) * self.signal[index] + share * self.signal[index + 1]
+
+    def wave_of(self, times: np.ndarray) -> np.ndarray:
+        """The index of the wave that holds each time, or -1."""
+        index = np.searchsorted(self.starts, times, side="right") - 1
+        return np.where(times <= np.r_[self.stops, -np.inf][index], index, -1)
+
+    def null(
+        self, peaks: np.ndarray, inside: np.ndarray, examined: Intervals, count: int, rng: np.random.Generator
+    ) -> list[np.ndarray]:
+        """Surrogates of the magnitude, the overlap, and the magnitude within waves."""
+        windows = tiled(examined, self.breaks)
+        window = (np.searchsorted(windows[:, 0], peaks, side="right") - 1).clip(0)
+        vectors, overlaps = self._rotated(peaks, windows[window], np.unique(window, return_inverse=True)[1], count, rng)
+        wave = self.wave_of(peaks[inside])
+        within, _ = self._rotated(
+            peaks[inside], np.column_stack([self.starts[wave], self.stops[wave]]), np.arange(len(wave)), count, rng
+        )
+        return [abs(vectors) / len(peaks), overlaps, abs(within) / len(wave)]
+
+    def _rotated(
+        self, times: np.ndarray, spans: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        first, last = np.searchsorted(self.times, spans).T.copy()
+        first = np.minimum(first, len(self.times) - 1)
+        draws = rng.random((groups.max(initial=0) + 1, count), dtype=np.float32)
+        return rotated_sums(
+            self.unit,
+            self.in_wave,
+            np.searchsorted(self.times, times),
+            first,
+            np.maximum(last - first, 1),
+            groups,
+            draws,
+        )

@@ -1,0 +1,135 @@
+"""Whether a sleep EEG channel is upside down."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import attrs
+import numpy as np
+from scipy import special
+
+from eegframe.dsp.filter_bank import FilterBank, kaiser_band
+from eegframe.dsp.waves import skewness
+from eegframe.errors import DataError
+from eegframe.measures.base import Measure
+from eegframe.measures.outputs import Output
+from eegframe.measures.selection import Selection, Values
+from eegframe.measures.sleep.semi_signals import OUTPUTS, SemiSignals, t_value
+from eegframe.measures.traces import Trace, tiled
+from eegframe.recordings.clock import TOLERANCE, sample_at
+from eegframe.recordings.electrodes import MASTOIDS, electrode_name
+from eegframe.recordings.intervals import Intervals
+from eegframe.settings import AtLeastTwo, Limit, Positive
+
+_BANDS = ((0.5, 4), (1, 4))
+_WINDOW = 10  # seconds
+_RATE = 100  # Hz at least
+_DOUBTFUL = {
+    "bipolar": "sets one scalp electrode against another",
+    "reversed": "subtracts the scalp electrode from the reference",
+    "average": "has an average reference, under which slow waves invert over part of the head",
+    "no scalp electrode": "is not at a scalp electrode",
+}
+
+
+@attrs.frozen(kw_only=True)
+class Polarity(Measure):
+    """Whether a channel is upside down: in NREM sleep, slow waves have deeper, sharper troughs than peaks.
+
+    The rule presumes a scalp electrode against a distant reference, and N2 or N3 sleep.
+
+    alpha: the share of symmetric channels that may get a verdict.
+    min_windows: fewer windows of 10 s give `undecided`.
+    max_freq: the end of the vignette's spectrum difference.
+    """
+
+    observation = "windows"
+    outputs = {
+        "score": Output(about="asymmetry / asymmetry_se. Negative: flipped."),
+        "verdict": Output(
+            labels=["upright", "flipped", "undecided"], missing="undecided", about="The score's sign, if p < alpha."
+        ),
+        "asymmetry": Output(about="Minus the skewness of 0.5-4 Hz and of 1-4 Hz, averaged over both and over windows."),
+        "asymmetry_se": Output(about="Its standard error across windows."),
+        "p": Output(about="Two-sided p of the score, as a t value."),
+        "minutes": Output("min", about="Time examined."),
+        **OUTPUTS,
+    }
+
+    alpha: Annotated[float, Limit(lambda p: 0 < p < 1, "between 0 and 1")] = 0.02
+    min_windows: AtLeastTwo = 12
+    max_freq: Positive = 5.0
+
+    def axes(self, sfreq: float) -> Mapping[str, Any]:
+        if self.max_freq + 1 > min(sfreq, _RATE) / 2 or sfreq <= 10 or self.max_freq < 0.25:
+            raise DataError(
+                f"Polarity up to max_freq={self.max_freq:g} Hz cannot be seen at {sfreq:g} Hz. Change either."
+            )
+        return {"freq": np.arange(1, int(4 * self.max_freq) + 1) / 4}
+
+    def evaluate(self, selection: Selection, values: Values) -> None:
+        short = np.zeros(values.n.shape, dtype=bool)
+        for column, channel in enumerate(selection.channels):
+            trace, kind = Trace(selection, column), derivation(channel.electrode, channel.reference)
+            if kind in _DOUBTFUL:
+                values.notes.append(
+                    f"{channel.name} {_DOUBTFUL[kind]} ({kind}), so its score gives no verdict on polarity."
+                )
+            if not len(trace.selected):
+                continue
+            slow = _SlowSignal(trace)
+            semi = SemiSignals(
+                slow.bands[0], slow.offsets[1:-1], slow.ranges(trace.selected.bounds), slow.rate, values.axes["freq"]
+            )
+            for row, examined, _ in trace.rows():
+                windows = slow.windows(examined, _WINDOW)
+                found = self._judge(
+                    -np.mean([skewness(band, *windows) for band in slow.bands], axis=0), kind not in _DOUBTFUL
+                )
+                values.put(
+                    row,
+                    found | semi.differences(*slow.windows(examined, 30)) | {"minutes": examined.duration / 60},
+                    column,
+                )
+                values.n[row, column] = windows.shape[1]
+                short[row, column] = windows.shape[1] == 0
+        values.blank(short, f"no stretch lasts {_WINDOW / 2:g} s")
+
+    def _judge(self, asymmetries: np.ndarray, decisive: bool) -> dict[str, Any]:
+        score, mean, error = t_value(asymmetries)
+        p = 2 * special.stdtr(len(asymmetries) - 1, -abs(score))
+        clear = decisive and p < self.alpha and len(asymmetries) >= self.min_windows
+        verdict = ("upright" if score > 0 else "flipped") if clear else "undecided"
+        return {"score": score, "verdict": verdict, "asymmetry": mean, "asymmetry_se": error, "p": p}
+
+
+def derivation(electrode: str | None, reference: str | None) -> str:
+    """What the label says a channel measures: `referential`, `unstated`, or one of the doubtful kinds."""
+    against_scalp = electrode_name(reference or "") not in (None, *MASTOIDS)
+    if electrode in MASTOIDS:
+        return "reversed" if against_scalp else "no scalp electrode"
+    if against_scalp or reference == "average":
+        return "bipolar" if against_scalp else "average"
+    return "referential" if reference else "unstated"
+
+
+class _SlowSignal:
+    """Both bands of all stretches, end to end, at a reduced rate."""
+
+    def __init__(self, trace: Trace) -> None:
+        step, taps = max(int(trace.sfreq // _RATE), 1), [kaiser_band(*band, trace.sfreq) for band in _BANDS]
+        banks = (FilterBank(stretch.data, len(taps[0]) // 2, step) for stretch in trace.stretches)
+        parts = [[bank.filtered(band) for band in taps] for bank in banks]
+        self.rate, self.bands = trace.sfreq / step, [np.concatenate(band) for band in zip(*parts, strict=True)]
+        self.starts = np.array([stretch.start for stretch in trace.stretches])
+        self.offsets = np.cumsum([0, *(len(part[0]) for part in parts)])
+
+    def ranges(self, spans: np.ndarray) -> np.ndarray:
+        """The first samples and the ends of spans of time, each within the stretch where it starts."""
+        stretch = np.searchsorted(self.starts, spans[:, 0] + TOLERANCE) - 1
+        samples = self.offsets[stretch] + sample_at(spans.T - self.starts[stretch], self.rate)
+        return np.ascontiguousarray(np.minimum(samples, self.offsets[stretch + 1]))
+
+    def windows(self, time: Intervals, seconds: float) -> np.ndarray:
+        """Under half a window holds too few waves to be worth a vote."""
+        spans = tiled(time, self.starts, seconds)
+        return self.ranges(spans[np.diff(spans).ravel() >= seconds / 2 - TOLERANCE])

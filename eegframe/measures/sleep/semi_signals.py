@@ -1,0 +1,70 @@
+"""The upper and lower "semi-signals" of Luna's polarity heuristic, for comparison with its published results."""
+
+from typing import Any
+
+import numpy as np
+
+from eegframe.dsp.spectra import Transform
+from eegframe.dsp.waves import large_half_waves, semi_signals
+from eegframe.measures.outputs import Output
+
+_HJORTH = ("activity", "mobility", "complexity")
+OUTPUTS = {
+    f"t_{name}": Output(about=f"t over 30 s windows of the upper minus the lower semi-signal's {name}.")
+    for name in _HJORTH
+} | {
+    "spectrum_difference": Output(
+        dims="freq", about="Upper minus lower share of power in [freq, freq + 1); mean of windows."
+    ),
+    "t_spectrum": Output(dims="freq", about="t of that difference. Upright channels dip below zero near 1 to 2 Hz."),
+}
+
+
+def t_value(values: np.ndarray) -> tuple[Any, Any, Any]:
+    """t, mean and standard error along the first axis."""
+    mean = values.sum(axis=0) / np.float64(len(values))
+    error = np.sqrt(((values - mean) ** 2).sum(axis=0) / np.float64(len(values) * (len(values) - 1)))
+    return mean / error, mean, error
+
+
+class SemiSignals:
+    """The half-waves of a band-passed signal that exceed one SD of its selected ranges."""
+
+    def __init__(
+        self, signal: np.ndarray, joins: np.ndarray, ranges: np.ndarray, rate: float, freqs: np.ndarray
+    ) -> None:
+        selected = np.concatenate([signal[first:last] for first, last in ranges.T])
+        self.z = (signal - selected.mean()) / selected.std()
+        self.keep = np.concatenate([large_half_waves(stretch, 1.0) for stretch in np.split(self.z, joins)])
+        self.rate, self.freqs = rate, freqs
+
+    def differences(self, starts: np.ndarray, stops: np.ndarray) -> dict[str, Any]:
+        if not len(starts):
+            return {name: np.full(self.freqs.shape if out.dims else (), np.nan) for name, out in OUTPUTS.items()}
+        part = slice(starts[0], stops[-1])
+        joined, lengths, hjorth = semi_signals(self.z[part], self.keep[part], starts - starts[0], stops - starts[0])
+        found = dict(
+            zip((f"t_{name}" for name in _HJORTH), t_value(hjorth[~np.isnan(hjorth).any(axis=1)])[0], strict=True)
+        )
+        t, mean, _ = t_value(self._spectra(joined, starts - starts[0], lengths.min(axis=1)))
+        return found | {"spectrum_difference": mean, "t_spectrum": t}
+
+    def _spectra(self, joined: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+        """Window x frequency, from Welch spectra of both semi-signals cut to the shorter one."""
+        size = round(4 * self.rate)
+        starts, lengths = starts[lengths > size], lengths[lengths > size]
+        if not len(starts):
+            return np.empty((0, len(self.freqs)))
+        counts = np.maximum((lengths - size // 2) // (size // 2), 2)
+        firsts = np.cumsum(counts) - counts
+        index = np.arange(counts.sum()) - np.repeat(firsts, counts)
+        segments = np.repeat(starts, counts) + index * np.repeat((lengths - size) // (counts - 1), counts)
+        planes = (
+            Transform(size, size, ("tukey",), detrend=False)
+            .apply(joined, segments, slice(1, len(self.freqs) + 4))
+            .planes
+        )
+        power = np.add.reduceat((planes**2).sum(axis=(1, 3)), firsts, axis=-1)
+        bands = np.lib.stride_tricks.sliding_window_view(power, 4, axis=0).sum(axis=-1)
+        upper, lower = (bands / bands.sum(axis=0)).transpose(1, 2, 0)
+        return upper - lower

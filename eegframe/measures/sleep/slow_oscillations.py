@@ -1,0 +1,98 @@
+"""Slow oscillations."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+import attrs
+import numpy as np
+
+from eegframe.dsp.filter_bank import FilterBank, kaiser_band
+from eegframe.dsp.waves import extremes
+from eegframe.errors import DataError
+from eegframe.measures.base import Arrays
+from eegframe.measures.events import EventDetector
+from eegframe.measures.outputs import Output
+from eegframe.measures.traces import Stretch, Trace
+from eegframe.recordings.channels import require_microvolts
+from eegframe.recordings.intervals import runs
+from eegframe.settings import Limit, Positive, Range
+
+_NO_LIMITS = {"trough": None, "peak_to_peak": None, "negative_duration": None, "positive_duration": None}
+
+
+@attrs.frozen(kw_only=True)
+class SlowOscillations(EventDetector):
+    """Slow oscillations: waves of the band-passed signal from one falling zero crossing to the next.
+
+    trough, peak_to_peak: absolute criteria in uV; None turns one off.
+    relative: both must also reach this multiple of their median over the selected waves that pass the durations.
+    duration, negative_duration, positive_duration: limits in seconds, as lower < duration <= upper.
+    """
+
+    presets = {
+        "vignette": {},
+        "relative": _NO_LIMITS | {"relative": 2, "duration": (0.5, 2)},
+        "luna": _NO_LIMITS | {"band": (0.5, 4)},
+    }
+    outputs = {
+        "trough": Output("uV", about="Lowest value of the filtered wave."),
+        "peak": Output("uV", about="Highest value."),
+        "peak_to_peak": Output("uV", about="peak - trough."),
+        "negative_duration": Output("s", about="Length of the negative half-wave."),
+        "positive_duration": Output("s", about="Length of the positive half-wave."),
+        "transition": Output("s", about="Time from trough to peak."),
+        "slope": Output("uV/s", about="Depth of the trough over the time from there to zero."),
+    }
+    interim = {"trough_time": "s"}
+
+    band: Annotated[Range, Limit(lambda band: band[0] > 0, "and low above 0")] = (0.3, 4.0)
+    trough: Annotated[float, Limit(lambda value: value <= 0, "of 0 or less")] | None = -40.0
+    peak_to_peak: Positive | None = 75.0
+    relative: Positive | None = None
+    duration: Range | None = None
+    negative_duration: Range | None = (0.3, 1.5)
+    positive_duration: Range | None = (0.0, 1.0)
+
+    def taps(self, sfreq: float) -> np.ndarray:
+        if self.band[1] >= sfreq / 2:
+            raise DataError(f"The band's {self.band[1]:g} Hz cannot be seen at {sfreq:g} Hz. Choose other channels.")
+        return kaiser_band(*self.band, sfreq)
+
+    def find(self, trace: Trace) -> Iterator[Mapping[str, Any]]:
+        if self.trough or self.peak_to_peak:
+            require_microvolts([trace.channel], "SlowOscillations with absolute criteria")
+        parts = [self._waves(stretch, trace.sfreq) for stretch in trace.stretches]
+        waves = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        trough, size = self.trough or 0, self.peak_to_peak or 0
+        if (
+            self.relative
+            and (chosen := trace.selected.covers(waves["onset"], waves["onset"] + waves["duration"])).any()
+        ):
+            trough = min(trough, self.relative * np.median(waves["trough"][chosen]))
+            size = max(size, self.relative * np.median(waves["peak_to_peak"][chosen]))
+            trace.details |= {"trough": trough, "peak_to_peak": size}
+        keep = (waves["trough"] <= trough) & (waves["peak_to_peak"] >= size)
+        yield {name: column[keep] for name, column in waves.items()}
+
+    def _waves(self, stretch: Stretch, sfreq: float) -> Arrays:
+        """Those that pass the duration limits."""
+        taps = self.taps(sfreq)
+        x = FilterBank(stretch.data, len(taps) // 2).filtered(taps)
+        negative = runs(x < 0)
+        negative = negative[negative[:, 0] > 0]  # the first sample is no crossing
+        start, middle, stop = negative[:-1, 0], negative[:-1, 1], negative[1:, 0]
+        lengths = {"duration": stop - start, "negative_duration": middle - start, "positive_duration": stop - middle}
+        keep = np.ones(len(start), dtype=bool)
+        for name, samples in lengths.items():
+            shortest, longest = getattr(self, name) or (0, np.inf)
+            keep &= (samples / sfreq > shortest) & (samples / sfreq <= longest)
+        low, high = extremes(x, start[keep], stop[keep])
+        return {name: samples[keep] / sfreq for name, samples in lengths.items()} | {
+            "onset": stretch.start + start[keep] / sfreq,
+            "trough_time": stretch.start + low / sfreq,
+            "trough": x[low],
+            "peak": x[high],
+            "peak_to_peak": x[high] - x[low],
+            "transition": (high - low) / sfreq,
+            "slope": -x[low] * sfreq / (middle[keep] - low),
+        }

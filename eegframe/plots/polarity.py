@@ -1,0 +1,112 @@
+"""The figures of a cohort's polarity audit, from its tables."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from eegframe.plots.figures import COLOURS, Figure, colour, panels, plain
+
+_VERDICTS = {"upright": COLOURS[0], "flipped": COLOURS[1], "undecided": "#999999"}
+_MOST_SITES = 8
+
+
+def _by_verdict(ax: Axes, table: pd.DataFrame, x: str, y: str) -> None:
+    for verdict, shade in _VERDICTS.items():
+        part = table[table["verdict"] == verdict]
+        ax.plot(part[x], part[y], "o", color=shade, markersize=4 if len(table) < 500 else 1, label=verdict)
+
+
+def _sites(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
+    return [(plain(site), part) for site, part in table.groupby("site", sort=False)][:_MOST_SITES]
+
+
+def scores(table: pd.DataFrame) -> Figure:
+    figure, (left, right) = panels(2, 4.4, 2.8)
+    _by_verdict(left, table, "order", "score")
+    _by_verdict(right, table, "score", "eog_r")
+    left.axhline(0, color="black", linewidth=0.5)
+    left.set(xlabel="recording, in the cohort's order", ylabel="score")
+    right.set(xlabel="score", ylabel="r with the EOG")
+    if table["eog_r"].isna().all():
+        right.remove()
+    figure.legend(*left.get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize=8)
+    return figure
+
+
+def correlation_histograms(table: pd.DataFrame) -> Figure:
+    kinds, sites = list(dict.fromkeys(table["kind"])), _sites(table)
+    figure, axes = panels(len(kinds) * len(sites), 3, 1.7, columns=len(kinds), sharex=True)
+    for ax, ((site, part), kind) in zip(axes, itertools.product(sites, kinds), strict=True):
+        ax.hist(part.loc[part["kind"] == kind, "r"].dropna(), 40, (-1, 1), color=colour(0))
+        ax.set_title(f"{kind}, {site}", fontsize=9)
+    figure.supxlabel("mean r of the epochs", fontsize=9)
+    figure.supylabel("pairs", fontsize=9)
+    return figure
+
+
+def correlations_in_order(table: pd.DataFrame) -> Figure:
+    kinds = list(dict.fromkeys(table["kind"]))
+    figure, axes = panels(len(kinds), 8, 1.6, columns=1, sharex=True)
+    for ax, kind in zip(axes, kinds, strict=True):
+        for index, (site, part) in enumerate(table[table["kind"] == kind].groupby("site", sort=False)):
+            ax.plot(
+                part["order"],
+                part["r"],
+                "o",
+                color=colour(index),
+                markersize=3 if len(table) < 2000 else 1,
+                label=plain(site),
+            )
+        ax.axhline(0, color="black", linewidth=0.5)
+        ax.set(ylabel=f"{kind} r", ylim=(-1.05, 1.05))
+    axes[-1].set_xlabel("recording, in the cohort's order")
+    figure.legend(
+        *(x[:_MOST_SITES] for x in axes[0].get_legend_handles_labels()),
+        loc="outside right upper",
+        frameon=False,
+        fontsize=8,
+    )
+    return figure
+
+
+def phases(table: pd.DataFrame) -> Figure:
+    sites, edges = _sites(table), list(range(0, 361, 15))
+    figure, axes = panels(2 * len(sites), 4, 1.7, columns=2, sharex=True)
+    for ax, ((site, part), column) in zip(axes, itertools.product(sites, ("phase", "phase_corrected")), strict=True):
+        ax.hist(
+            [part.loc[part["verdict"] == v, column] for v in _VERDICTS],
+            edges,
+            stacked=True,
+            color=list(_VERDICTS.values()),
+        )
+        ax.set_title(f"{site}, {'as recorded' if column == 'phase' else 'after correction'}", fontsize=9)
+        ax.set_xticks([0, 90, 180, 270, 360], ["0", "90\ntrough", "180", "270\npeak", "360"])
+    figure.supxlabel("slow-oscillation phase at the spindle's peak (degrees)", fontsize=9)
+    figure.supylabel("channels", fontsize=9)
+    return figure
+
+
+def phase_against(table: pd.DataFrame, predictors: list[str]) -> Figure:
+    figure, axes = panels(len(predictors), 3, 2.5, sharey=True)
+    for ax, name in zip(axes, predictors, strict=True):
+        _by_verdict(ax, table, name, "sin_phase")
+        ax.set_xlabel(name)
+    axes[0].set_ylabel("sin(phase): -1 peak, 1 trough")
+    return figure
+
+
+def spectrum_differences(table: pd.DataFrame, freqs: np.ndarray, curves: np.ndarray) -> Figure:
+    """`curves` has a row for each row of the table."""
+    sites = _sites(table.reset_index(drop=True))
+    figure, axes = panels(len(sites), 3.4, 2.4, sharey=True)
+    for ax, (site, part) in zip(axes, sites, strict=True):
+        for verdict, shade in _VERDICTS.items():
+            ax.plot(
+                freqs, curves[part.index[part["verdict"] == verdict][:100]].T, color=shade, alpha=0.4, linewidth=0.7
+            )
+        ax.plot(freqs, pd.DataFrame(curves[part.index]).mean(), color="black")
+        ax.set(title=site, xlabel="frequency (Hz)")
+    figure.supylabel("upper minus lower share of power", fontsize=9)
+    return figure

@@ -1,0 +1,88 @@
+"""Regression with one row per person, and its diagnostics."""
+
+import warnings
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from eegframe.errors import DataError
+from eegframe.stats.tables import Columns, design, levels_of, names, one_row_per_person, require
+
+_COLUMNS = ["term", "estimate", "se", "ci_low", "ci_high", "statistic", "p", "n", "r_squared", "note"]
+
+
+def _subject(table: pd.DataFrame, subject: str | None) -> str | None:
+    require(table, [] if subject == "subject" else [subject])
+    return subject if subject in table else None
+
+
+def regress(
+    table: pd.DataFrame,
+    outcome: str,
+    predictors: Columns,
+    *,
+    subject: str | None = "subject",
+    family: Literal["linear", "logistic"] = "linear",
+    univariate: bool = False,
+) -> pd.DataFrame:
+    """One row per term: of one model with all predictors, or with `univariate` of one model for each.
+
+    Logistic estimates are log odds of the outcome's second level, and p comes from the likelihood ratio.
+    """
+    if family not in ("linear", "logistic"):
+        raise DataError(f"family must be 'linear' or 'logistic', not {family!r}.")
+    models = [[name] for name in names(predictors)] if univariate else [names(predictors)]
+    fits = []
+    for columns in models:
+        people = one_row_per_person(table, [outcome, *columns], _subject(table, subject))
+        x = design(people, columns)
+        x.insert(0, "intercept", 1.0)
+        if len(x) <= x.shape[1] or np.linalg.matrix_rank(x / x.abs().max().replace(0, 1)) < x.shape[1]:
+            raise DataError(
+                f"{len(x)} people cannot separate the terms {', '.join(x.columns)}. "
+                "Drop a constant or duplicate predictor."
+            )
+        fit = _linear(people, outcome, x) if family == "linear" else _logistic(people, outcome, x)
+        fits.append(fit.iloc[1:] if univariate else fit)
+    return pd.concat(fits).rename_axis("term").reset_index()[_COLUMNS]
+
+
+def _summary(fit: "object", **more: object) -> pd.DataFrame:
+    interval = fit.conf_int()  # type: ignore[attr-defined]
+    columns = {
+        name: getattr(fit, key)
+        for name, key in (("estimate", "params"), ("se", "bse"), ("statistic", "tvalues"), ("p", "pvalues"))
+    }
+    return pd.DataFrame(columns | {"ci_low": interval[0], "ci_high": interval[1]}).assign(**more)
+
+
+def _linear(people: pd.DataFrame, outcome: str, x: pd.DataFrame) -> pd.DataFrame:
+    from statsmodels.regression.linear_model import OLS
+
+    require(people, [], numeric=[outcome])
+    fit = OLS(people[outcome].astype(float), x).fit()
+    return _summary(fit, n=len(x), r_squared=fit.rsquared, note="")
+
+
+def _logistic(people: pd.DataFrame, outcome: str, x: pd.DataFrame) -> pd.DataFrame:
+    from scipy import stats
+    from statsmodels.genmod.families import Binomial
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    if len(levels := levels_of(people[outcome])) != 2:
+        raise DataError(f"Logistic regression needs two levels of {outcome!r}, not {len(levels)}.")
+    y = (people[outcome] == levels[1]).astype(float)
+    with warnings.catch_warnings(action="ignore"):  # separation is reported in the table
+        fit = GLM(y, x, Binomial()).fit()
+        gains = [
+            GLM(y, x.drop(columns=term), Binomial()).fit().deviance - fit.deviance if x.shape[1] > 1 else np.nan
+            for term in x
+        ]
+        table = _summary(fit, n=len(x), r_squared=1 - fit.deviance / fit.null_deviance, note="")
+    # The chi-square is too eager in small samples; this F reference holds near its level from about ten people.
+    table["p"] = stats.f.sf(np.array(gains) * fit.df_resid / len(x), 1, fit.df_resid)
+    if (abs(fit.fittedvalues - y) < 1e-8).any():
+        table[["estimate", "se", "ci_low", "ci_high", "statistic"]] = np.nan
+        table["note"] = "The predictors separate the levels, so the estimates are infinite."
+    return table
