@@ -27,6 +27,12 @@ def with_yasa(path):
     return yasa.spindles_detect(raw, verbose="error"), yasa.sw_detect(raw, coupling=True, verbose="error")
 
 
+def missed(theirs, ours):
+    """The two detectors differ, so agreement is the share of YASA's spindles that ours lacks."""
+    found = ef.Intervals(ours[["onset", "duration"]].to_numpy().cumsum(axis=1))
+    return 1 - found.overlaps(theirs["Start"], theirs["End"]).mean()
+
+
 def races(folder):
     night = ef.simulate.sleep(8 * 3600, 200, ["C3-M2", "C4-M1", "LOC-M2", "ROC-M1"], spindle_freq=14.5)
     path = night.recording.export(folder / "night.edf", overwrite=True)
@@ -44,8 +50,8 @@ def races(folder):
     yield Race(
         "spindles, slow oscillations and coupling, 2 channels",
         "YASA",
-        lambda: len(with_yasa(path)[0].summary()),
-        lambda: len(ef.compute(measures, ef.Recording.read(path))[0].events),
-        lambda theirs, ours: abs(theirs / ours - 1),
-        0.1,  # of the number of spindles
+        lambda: with_yasa(path)[0].summary(),
+        lambda: ef.compute(measures, ef.Recording.read(path))[0].events,
+        missed,
+        0.1,
     )

@@ -39,7 +39,7 @@ def correlation_histograms(table: pd.DataFrame) -> Figure:
     kinds, sites = list(dict.fromkeys(table["kind"])), _sites(table)
     figure, axes = panels(len(kinds) * len(sites), 3, 1.7, columns=len(kinds), sharex=True)
     for ax, ((site, part), kind) in zip(axes, itertools.product(sites, kinds), strict=True):
-        ax.hist(part.loc[part["kind"] == kind, "r"].dropna(), 40, (-1, 1), color=colour(0))
+        ax.hist(part.loc[part["kind"] == kind, "r"].dropna(), 40, range=(-1, 1), color=colour(0))
         ax.set_title(f"{kind}, {site}", fontsize=9)
     figure.supxlabel("mean r of the epochs", fontsize=9)
     figure.supylabel("pairs", fontsize=9)

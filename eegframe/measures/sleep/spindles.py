@@ -38,12 +38,12 @@ class Spindles(EventDetector):
     presets = {"luna": _LUNA, "vignette": _LUNA | {"freqs": 15, "min_quality": 0.3}}
     outputs = {
         "amplitude": Output("uV", about="Largest peak-to-peak amplitude within 2 Hz of the centre frequency."),
-        "frequency": Output("Hz", about="Power-weighted mean frequency within 2 Hz of the centre frequency."),
+        "frequency": Output("Hz", about="Power-weighted mean frequency within 3 Hz of the centre frequency."),
         "quality": Output(about="log2 of the rise in spindle power over the larger rise at 6 or 35 Hz."),
     }
     interim = {"peak": "s"}
 
-    freqs: Annotated[Sequence[Annotated[float, Limit(lambda f: f > 2, "above 2")]], NotEmpty] = (13.5,)
+    freqs: Annotated[Sequence[Annotated[float, Limit(lambda f: f > 3, "above 3")]], NotEmpty] = (13.5,)
     cycles: Positive = 7.0
     baseline: Literal["median", "mean"] = "median"
     core_threshold: Positive = 10.0
@@ -70,9 +70,9 @@ class Spindles(EventDetector):
     def find(self, trace: Trace) -> Iterator[Mapping[str, Any]]:
         sfreq, step = trace.sfreq, max(int(trace.sfreq // _ENVELOPE_RATE), 1)
         wavelets = {freq: _wavelet(freq, self.cycles, sfreq) for freq in self.freqs}
-        bands = {freq: analytic_taps(kaiser_band(freq - 2, freq + 2, sfreq, 0.02, 4)) for freq in self.freqs}
+        bands = {freq: _bands(freq, sfreq) for freq in self.freqs}
         rivals = [_wavelet(freq, cycles, sfreq) for freq, cycles in _RIVALS if freq < 0.4 * sfreq]
-        reach = max(map(len, [*wavelets.values(), *bands.values(), *rivals])) // 2
+        reach = max(map(len, [*wavelets.values(), *bands[self.freqs[0]], *rivals])) // 2
         banks = [FilterBank(stretch.data, reach, step) for stretch in trace.stretches]
         selected = np.concatenate([trace.mask(stretch)[::step] for stretch in trace.stretches])
 
@@ -87,7 +87,7 @@ class Spindles(EventDetector):
             for stretch, bank, power, *rest in zip(
                 trace.stretches, banks, relative(wavelets[freq], _SMOOTHING), *others, strict=True
             ):
-                found = self._describe(power, rest, bank.filtered(bands[freq]), freq, sfreq / step)
+                found = self._describe(power, rest, [*map(bank.filtered, bands[freq])], freq, sfreq / step)
                 yield found | {
                     "onset": found["onset"] + stretch.start,
                     "peak": found["peak"] + stretch.start,
@@ -111,19 +111,19 @@ class Spindles(EventDetector):
         return np.reshape(merged, (-1, 2))
 
     def _describe(
-        self, power: np.ndarray, rivals: list[np.ndarray], band: np.ndarray, freq: float, rate: float
+        self, power: np.ndarray, rivals: list[np.ndarray], bands: list[np.ndarray], freq: float, rate: float
     ) -> Arrays:
         spans = self._spans(power, rate)
         first, last = np.ceil(spans[:, 0]).astype(np.int64), spans[:, 1].astype(np.int64) + 1
         quality = np.log2(
             range_means(power, first, last) / np.max([range_means(x, first, last) for x in rivals], axis=0)
         )
-        turns = mean_turns(band, first, last) - 2 * np.pi * freq / rate
+        turns = mean_turns(bands[1], first, last) - 2 * np.pi * freq / rate
         found = {
             "onset": spans[:, 0] / rate,
             "duration": np.diff(spans).ravel() / rate,
             "peak": _vertex(power, extremes(power, first, last)[1]) / rate,
-            "amplitude": 2 * abs(band[extremes(_power(band), first, last)[1]]),
+            "amplitude": 2 * abs(bands[0][extremes(_power(bands[0]), first, last)[1]]),
             "frequency": freq + np.angle(np.exp(1j * turns)) * rate / (2 * np.pi),
             "quality": quality,
         }
@@ -135,6 +135,11 @@ class Spindles(EventDetector):
 
 def _wavelet(freq: float, cycles: float, sfreq: float) -> np.ndarray:
     return morlet(freq, FWHM_PER_SD * cycles / (2 * np.pi * freq), sfreq)
+
+
+def _bands(freq: float, sfreq: float) -> list[np.ndarray]:
+    """Luna's filter for amplitude, and a flat-topped one for frequency, which slopes would pull to the centre."""
+    return [analytic_taps(kaiser_band(freq - half, freq + half, sfreq, 0.02, slope)) for half, slope in ((2, 4), (3, 2))]
 
 
 def _power(z: np.ndarray) -> np.ndarray:
