@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from eegframe.errors import SettingsError, suggestion
 
@@ -48,6 +48,11 @@ def as_bands(bands: BandsLike) -> Bands:
     if not isinstance(bands, Mapping) or not bands:
         raise SettingsError(f"bands must be like {{'alpha': (8, 12)}} or the name of a set, not {bands!r}.")
     return {str(name): _edges(name, edges) for name, edges in bands.items()}
+
+
+def bands_setting(bands: Any) -> Bands:
+    """`as_bands` for a measure's `bands=`, which may also be bands that each recording resolves for itself."""
+    return bands if hasattr(bands, "resolve") else as_bands(bands)
 
 
 def _edges(name: str, edges: Sequence[float]) -> tuple[float, float]:

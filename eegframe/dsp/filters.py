@@ -1,7 +1,7 @@
 """FIR design, filtering and resampling along the last axis of channel x time arrays."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy import fft, signal
@@ -120,3 +120,48 @@ def _any_within(mask: np.ndarray, first: int, last: int) -> np.ndarray:
     """For each index i, whether any of mask[i + first] to mask[i + last] is set."""
     counts = np.cumsum(np.pad(mask, (1 - first, last)), dtype=np.int32)
     return counts[last - first + 1 :] > counts[: len(mask)]
+
+
+@functools.lru_cache(maxsize=64)
+def butterworth(low: float | None, high: float | None, order: int, sfreq: float) -> np.ndarray:
+    """As second-order sections: in polynomial form, order 5 is already unstable for 0.5 to 4 Hz."""
+    edges, kind = ([low, high], "bandpass") if low and high else (low, "highpass") if low else (high, "lowpass")
+    return signal.butter(order, edges, kind, fs=sfreq, output="sos")
+
+
+def settling(sos: np.ndarray, tolerance: float = 1e-10) -> int:
+    """Samples until the slowest pole has decayed to `tolerance`."""
+    radius = max(abs(np.roots(section[3:])).max(initial=0.1) for section in sos)
+    samples = int(np.log(tolerance) / np.log(min(radius, 1 - 1e-12))) + 2 * len(sos)
+    if samples > _MAX_TAPS:
+        raise SettingsError(f"This filter would ring for {samples:,} samples. Raise its edge, or resample first.")
+    return samples
+
+
+def apply_sos(data: np.ndarray, sos: np.ndarray) -> np.ndarray:
+    """Forwards and backwards, keeping flat signal exactly flat and missing samples missing."""
+    gain = round(float(np.prod(sos[:, :3].sum(axis=1) / sos[:, 3:].sum(axis=1)) ** 2), 9)
+    return _guarded(data, lambda x: signal.sosfiltfilt(sos, x, padlen=0), settling(sos), gain)
+
+
+@functools.lru_cache(maxsize=64)
+def _analytic_gain(band: tuple[float, float], order: int, sfreq: float, size: int) -> np.ndarray:
+    response = signal.sosfreqz(butterworth(*band, order, sfreq), fft.rfftfreq(size, 1 / sfreq), fs=sfreq)[1]
+    return 2 * abs(response) ** 2
+
+
+def analytic_bands(
+    data: np.ndarray, margin: int, bands: Iterable[tuple[float, float]], order: int, sfreq: float
+) -> Iterator[np.ndarray]:
+    """A zero-phase Butterworth filter and the Hilbert transform for each band, from one FFT, without the margins."""
+    size = fft.next_fast_len(data.shape[-1], real=True)
+    spectrum = fft.rfft(data - data.mean(axis=-1, keepdims=True), size)
+    for band in bands:
+        yield fft.ifft(spectrum * _analytic_gain(band, order, sfreq, size), size)[..., margin : data.shape[-1] - margin]
+
+
+@functools.lru_cache(maxsize=16)
+def butterworth_taps(low: float, high: float, order: int, sfreq: float) -> np.ndarray:
+    """The impulse response of the filter run forwards and backwards."""
+    sos = butterworth(low, high, order, sfreq)
+    return signal.sosfiltfilt(sos, signal.unit_impulse(2 * settling(sos, 1e-5) + 1, "mid"), padlen=0)

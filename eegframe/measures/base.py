@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import attrs
 import numpy as np
@@ -36,6 +36,7 @@ class Measure(Settings):
     headline: ClassVar[str | None] = None  # the output that plots and reports show; by default the first
     observation: ClassVar[str] = "epochs"  # what `n` counts
     needs_microvolts: ClassVar[bool] = False  # for amplitude thresholds: channels of unknown unit are refused
+    padding: ClassVar[Literal["constant", "reflect"]] = "constant"  # what margins hold beyond a segment's end
     window_seconds: ClassVar[float | None] = None  # cuts up whole stretches, where the Epoching has no length
 
     channels: Names | None = None
@@ -60,7 +61,7 @@ class Measure(Settings):
         return {}
 
     def margin(self, sfreq: float) -> int:
-        """Samples of continuous signal to add to each end of every epoch, for filters; zeros beyond a segment."""
+        """Samples of continuous signal to add to each end of every epoch, for filters."""
         return 0
 
     def evaluate(self, selection: Selection, values: Values) -> Iterable[tuple[int, float]] | None:

@@ -87,7 +87,7 @@ def _read(
 ) -> tuple[Batch, np.ndarray]:
     sfreq = sites.channels[0].sfreq
     margin = measure.margin(sfreq)
-    data = selection.epochs.read(epochs, sites.channels, margin)
+    data = selection.epochs.read(epochs, sites.channels, margin, measure.padding)
     whole = usable(data[..., margin : data.shape[-1] - margin])
     if margin or not whole.all():
         np.nan_to_num(data, copy=False, posinf=0, neginf=0)

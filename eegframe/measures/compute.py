@@ -1,7 +1,7 @@
 """Running measures on one recording, side by side, so that they share reads and transforms."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -14,11 +14,11 @@ from eegframe.measures.result import Result
 from eegframe.measures.selection import By, Selection, Values
 from eegframe.recordings.channels import by_rate, common_rate, require_microvolts
 from eegframe.recordings.epoching import Epoching
-from eegframe.recordings.epochs import Epochs, block_seconds
+from eegframe.recordings.epochs import block_seconds
 from eegframe.recordings.recording import Recording
 from eegframe.recordings.sources import RecentSource
 from eegframe.recordings.units import MICROVOLT
-from eegframe.settings import Positive, checked, describe, equal
+from eegframe.settings import Positive, Settings, checked, describe, equal
 
 
 def compute(
@@ -50,29 +50,49 @@ class Computation:
         self.jobs: dict[tuple, _Job] = {}
 
     def results(self, requests: Sequence[tuple[Measure, By]]) -> list[Result]:
-        jobs = [self._job(measure, by) for measure, by in requests]
+        whole = self.epoching.length is None
+        return self._finish(
+            [self._job(measure, by, measure.window_seconds if whole else None) for measure, by in requests]
+        )
+
+    def _finish(self, jobs: list["_Job"]) -> list[Result]:
         while running := [job for job in jobs if job.result is None]:
             min(running, key=lambda job: job.position).advance()
         return [job.result for job in jobs if job.result is not None]
 
-    def _job(self, measure: Measure, by: By) -> "_Job":
-        key = (type(measure), json.dumps(describe(measure)), by)
-        if key in self.jobs and not self.jobs[key].failed and equal(self.jobs[key].measure, measure):
+    def _job(self, measure: Measure, by: By, window: float | None) -> "_Job":
+        key = (type(measure), json.dumps(describe(measure)), by, window)
+        if key in self.jobs and not self.jobs[key].failed and equal(self.jobs[key].asked, measure):
             return self.jobs[key]
-        sites, epochs = measure.sites(self.epochs.recording), self._epochs(measure)
-        block = self.block or block_seconds(sites.channels)
-        selection = Selection(epochs, sites, by, block, self.shared, lambda m, b: self.results([(m, b)])[0])
-        self.jobs[key] = _Job(measure, selection, self.epoching)
+
+        def result(other: Measure, by: By = "period") -> Result:
+            """On the same epochs, so that rows line up."""
+            return self._finish([self._job(other, by, window)])[0]
+
+        notes: list[str] = []
+        settled = _resolved(measure, result, notes)
+        sites, epochs = settled.sites(self.epochs.recording), self.epochs.split(window) if window else self.epochs
+        selection = Selection(
+            epochs.noting(*notes), sites, by, self.block or block_seconds(sites.channels), self.shared, result
+        )
+        self.jobs[key] = _Job(measure, settled, selection, self.epoching)
         return self.jobs[key]
 
-    def _epochs(self, measure: Measure) -> Epochs:
-        whole = self.epoching.length is None
-        return self.epochs.split(measure.window_seconds) if whole and measure.window_seconds else self.epochs
+
+def _resolved(measure: Measure, result: Callable[[Measure], Result], notes: list[str]) -> Measure:
+    """With the settings that depend on the recording, such as `FittedBands`, worked out."""
+    given = {field.alias: getattr(measure, field.name) for field in attrs.fields(type(measure))}
+    found = {
+        name: value.resolve(result, notes)
+        for name, value in given.items()
+        if isinstance(value, Settings) and hasattr(value, "resolve")
+    }
+    return attrs.evolve(measure, **found) if found else measure
 
 
 class _Job:
-    def __init__(self, measure: Measure, selection: Selection, epoching: Epoching) -> None:
-        self.measure, self.selection, self.epoching = measure, selection, epoching
+    def __init__(self, asked: Measure, measure: Measure, selection: Selection, epoching: Epoching) -> None:
+        self.asked, self.measure, self.selection, self.epoching = asked, measure, selection, epoching
         self.position: tuple[int, float] = (-2, 0.0)
         self.result: Result | None = None
         self.failed = False
@@ -87,7 +107,7 @@ class _Job:
     def _run(self, values: Values) -> Iterator[tuple[int, float]]:
         yield from self.measure.evaluate(self.selection, values) or ()
         _explain(values, self.selection)
-        self.result = labelled(self.measure, self.selection, values, self.epoching)
+        self.result = labelled(self.asked, self.selection, values, self.epoching)
 
 
 def _values(measure: Measure, selection: Selection) -> Values:
@@ -118,9 +138,19 @@ def _explain(values: Values, selection: Selection) -> None:
     values.blank(np.array([not len(epochs) for epochs in selection.rows], dtype=bool)[:, None], "no kept epoch")
     values.blank((values.n == 0) & ~good, "rejected")
     values.blank(values.n == 0, "flat or missing signal")
+    for name, output in values.outputs.items():
+        if (
+            "band" in output.dims
+            and np.isfinite(array := np.moveaxis(values.arrays[name], 2 + output.dims.index("band"), 0)).any()
+        ):
+            if empty := [band for band, part in zip(values.axes["band"], array, strict=True) if np.isnan(part).all()]:
+                values.notes.append(
+                    f"NaN for {listing(empty)}: past half the sampling rate, or between two frequency bins."
+                )
+            break
     for name, array in values.arrays.items():
         array[np.isinf(array)] = np.nan
-        if values.outputs[name].per in (None, values.kind) and array.size:
+        if values.outputs[name].per in (None, values.kind) and array.size and not values.explained:
             missing = np.isnan(array).reshape(*array.shape[:2], -1)
             # A column that is NaN at every site, such as a band past the Nyquist frequency, is explained in the notes.
             partly = (missing & ~missing.all(axis=(0, 1))).any(axis=2)

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import attrs
 import numpy as np
 
-from eegframe.bands import Bands, as_bands, in_band
+from eegframe.bands import Bands, as_bands, bands_setting, in_band
 from eegframe.dsp.spectra import Transform
 from eegframe.errors import DataError, MeasureError, listing
 from eegframe.measures.base import Arrays, Measure, Outputs, PairMeasure
@@ -30,9 +30,10 @@ class SpectralMeasure(Measure):
 
     observation = "segments"
     passes: ClassVar[int] = 1  # a later pass sees the sums of the earlier ones as `spectra.totals`
+    collected: ClassVar[tuple[str, ...]] = ()  # what `accumulate` returns to be joined along axis 0, not added
     bins_above: ClassVar[int] = 0  # how many bins past a band's end the measure reads
 
-    bands: Bands | None = attrs.field(default=None, converter=attrs.converters.optional(as_bands))
+    bands: Bands | None = attrs.field(default=None, converter=attrs.converters.optional(bands_setting))
     spectrum: bool = False
     segment: Positive = 2.0
     overlap: Fraction = 0.5
@@ -56,6 +57,10 @@ class SpectralMeasure(Measure):
     def band_edges(self) -> Bands | None:
         """None stands for the whole spectrum."""
         return self.bands or (None if self.spectrum else as_bands("standard"))
+
+    def also_reads(self) -> tuple[float, float] | None:
+        """A range in Hz whose bins the measure needs beyond its bands."""
+        return None
 
     def declared(self, outputs: Outputs | None = None) -> dict[str, Output]:
         axis = "freq" if self.spectrum else "band"
@@ -92,15 +97,22 @@ class SpectralMeasure(Measure):
                 for windows in pieces:
                     yield selection.position(epochs[0])[0], windows.onset
                     spectra = run.spectra(windows, totals)
-                    for name, value in (self.accumulate(spectra) | ({} if number else {"n": spectra.counts()})).items():
-                        if name in sums:
-                            sums[name] += value
-                        else:
-                            sums[name] = value if len(pieces) == 1 else np.array(value, order="K")
+                    self._add(
+                        sums, self.accumulate(spectra) | ({} if number else {"n": spectra.counts()}), len(pieces) > 1
+                    )
             if pieces:
                 values.n[row] = sums["n"]
                 values.put(row, self.from_sums(sums, run.bins, selection.sites))
         run.explain()
+
+    def _add(self, sums: Arrays, found: Arrays, more_follow: bool) -> None:
+        for name, value in found.items():
+            if name not in sums:
+                sums[name] = np.array(value, order="K") if more_follow else value
+            elif name in self.collected:
+                sums[name] = np.concatenate([sums[name], value])
+            else:
+                sums[name] += value
 
 
 @attrs.frozen(kw_only=True, slots=False)
@@ -118,13 +130,12 @@ class _Run:
         self.transform = measure.transform(selection.sfreq)
         freqs, columns = measure._columns(selection.sfreq)
         filled = np.diff(columns).ravel() > 0
-        self.range = slice(int(columns[filled].min()), int(columns.max()) + measure.bins_above)
+        more = np.flatnonzero(in_band(freqs, measure.also_reads() or (0, 0)))
+        wanted = np.r_[columns[filled].min(), columns.max() + measure.bins_above - 1, more]
+        self.range = slice(int(wanted.min()), int(wanted.max()) + 1)
         self.bins = Bins(freqs[self.range], (columns - self.range.start).clip(0), selection.sfreq)
         self.transformer = Transformer.shared(selection, self.transform, self.range)
         self.offsets = np.zeros(len(selection.channels))
-        if not filled.all():
-            names = listing(name for name, ok in zip(values.axes["band"], filled, strict=True) if not ok)
-            values.notes.append(f"NaN for {names}: past {selection.sfreq / 2:g} Hz, or between two frequency bins.")
 
     def spectra(self, windows: Windows, totals: Arrays) -> Spectra:
         planes, usable, offset = self.transformer.coefficients(windows.keys, self.range)

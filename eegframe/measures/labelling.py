@@ -53,6 +53,9 @@ def labelled(measure: Measure, selection: Selection, values: Values, epoching: E
         "notes": list(dict.fromkeys([*recording.notes, *selection.epochs.notes, *values.notes])),
         "reasons": values.reasons,
         "kept": selection.epochs.summary(),
+        "periods": selection.epochs.period_records,
+        "markers": epoching.markers(recording),
+        "fitted": recording.fitted,
         "details": describe(values.details),
         **site_facts(sites, recording.montage),
     }
@@ -89,6 +92,7 @@ def _row_coords(selection: Selection) -> dict[str, Any]:
     kept = np.flatnonzero(epochs.kept)
     coords = {"period": _texts(epochs.periods)[epochs.period[kept]], "onset": epochs.onset[kept]}
     coords |= {"epoch_duration": epochs.duration[kept], "epoch_segment": epochs.segment[kept]}
+    coords |= {"percent": epochs.percent()[kept]} if epochs.period_records else {}
     return {"epoch": kept} | {name: ("epoch", values) for name, values in coords.items()}
 
 

@@ -1,6 +1,6 @@
 """The result of one measure on one recording."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
@@ -19,7 +19,11 @@ from eegframe.settings import checked
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = {"epoch": ("period", "epoch", "onset"), "pair": ("ch1", "ch2"), "region_pair": ("region1", "region2")}
+_COLUMNS = {
+    "epoch": ("period", "epoch", "onset", "percent"),
+    "pair": ("ch1", "ch2"),
+    "region_pair": ("region1", "region2"),
+}
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -50,6 +54,11 @@ class Result:
     @property
     def settings(self) -> dict[str, Any]:
         return dict(self.info["settings"])
+
+    @property
+    def periods(self) -> pd.DataFrame:
+        """Where each named period lies, and which markers put it there."""
+        return pd.DataFrame(self.info["periods"], columns=["period", "start", "stop", "start_from", "stop_from"])
 
     @property
     def has_events(self) -> bool:
@@ -142,6 +151,26 @@ class Result:
             array = regions.square(array, list(self.info["channels"]))
         return plot_array(array, self.montage.positions if "channel" in array.dims else {})
 
+    def heatmap(self, variable: str | None = None, **labels: Any) -> "Figure":
+        """A variable by epoch and band as a time-frequency map, averaged over channels or pairs."""
+        from eegframe.plots.arrays import band_map
+
+        array = self.select(variable, **labels)
+        if set(array.dims) - {"channel", "pair"} != {"epoch", "band"} or not array.size:
+            raise DataError(f"{array.name} has the axes {listing(array.dims)}; a heatmap needs epochs and bands.")
+        return band_map(array)
+
+    def explore(
+        self, variable: str | None = None, sites: Sequence[Any] | None = None, path: PathLike | None = None
+    ) -> Any:
+        """Time by frequency in Bokeh, with periods and their markers. `path` also saves it as an offline page.
+
+        sites: a panel for each channel or region, or pair of them, such as `[("frontal", "parietal")]`.
+        """
+        from eegframe.measures.figures import explore
+
+        return explore(self, variable, sites, path)
+
     def save(self, path: PathLike) -> None:
         """Write a netCDF file. It appears whole or not at all."""
         result_files.save(self.dataset, self.info, self._events, self.version, path)
@@ -154,7 +183,7 @@ class Result:
 
 def tidy(array: xr.DataArray) -> pd.DataFrame:
     """One row per value, with a column for each label."""
-    names = [name for dim in array.dims for name in _COLUMNS.get(str(dim), (str(dim),))]
+    names = [name for dim in array.dims for name in _COLUMNS.get(str(dim), (str(dim),)) if name in array.coords]
     return pd.DataFrame(
         {name: _flat(array[name].variable, array) for name in names} | {array.name: _flat(array.variable, array)}
     )

@@ -87,6 +87,7 @@ class Values:
         self.n = np.zeros((rows, len(sites)), dtype=np.int32)
         self.reason = np.zeros((rows, len(sites)), dtype=np.int8)
         self.reasons = [""]
+        self.explained = False  # true if the measure has itself given a reason for each NaN that needs one
         self.events: pd.DataFrame | None = None
         self.notes: list[str] = []
         self.details: dict[str, Any] = {}  # plain JSON values that the measure wants stored, such as a threshold

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from eegframe.measures.selection import Selection
+from eegframe.recordings.annotations import DROP_OUT
 from eegframe.recordings.clock import TOLERANCE, sample_at
 from eegframe.recordings.intervals import Intervals, runs
 
@@ -36,13 +37,24 @@ class Trace:
         self.notes: list[str] = []
         self.details: dict[str, Any] = {}
         self.scratch: Any = None  # whatever a measure needs to carry from finding events to summarising them
-        good = selection.good[:, column]
-        wanted = self._time_of(good)
-        segments = np.unique(selection.epochs.segment[good]).tolist()
-        found = (stretch for segment in segments for stretch in self._stretches(segment))
-        self.stretches = [stretch for stretch in found if wanted.overlaps(*self.span(stretch))]
+        marked = self.recording.annotations.matching(DROP_OUT).concerning([self.channel.name])
+        self.dropped, wanted = marked.intervals(), self._time_of(selection.good[:, column])
+        self._loaded: dict[int, list[Stretch]] = {}
+        self.stretches = self.stretches_in(wanted)
         self._present = Intervals([self.span(stretch) for stretch in self.stretches])
         self.selected = wanted & self._present
+
+    def stretches_in(self, time: Intervals) -> list[Stretch]:
+        """The stretches that share any of this time, selected or not."""
+        segments = np.flatnonzero(time.overlaps(*np.array(self.recording.segments).T)).tolist()
+        self._loaded |= {segment: list(self._stretches(segment)) for segment in segments if segment not in self._loaded}
+        return [
+            stretch for segment in segments for stretch in self._loaded[segment] if time.overlaps(*self.span(stretch))
+        ]
+
+    def drop(self, time: Intervals) -> None:
+        """Count this time as not examined."""
+        self._present, self.selected = self._present - time, self.selected - time
 
     def events(self, detector: Any) -> dict[str, np.ndarray]:
         """This channel's events of another measure, which is computed once for all that need it."""
@@ -85,7 +97,9 @@ class Trace:
         data.flags.writeable = False
         alive, least = np.isfinite(data), max(int(_DROP_OUT_SECONDS * self.sfreq), 2)
         repeats = runs(data[1:] == data[:-1])
-        for first, last in repeats[np.diff(repeats).ravel() >= min(least, length - 1)].tolist():
-            alive[first : last + 1] = False
         start = self.recording.segments[segment][0]
+        dead = repeats[np.diff(repeats).ravel() >= min(least, length - 1)] + np.array([0, 1])
+        self.dropped |= Intervals(start + dead / self.sfreq)
+        for first, last in sample_at((self.dropped.bounds - start).clip(0), self.sfreq).tolist():
+            alive[first:last] = False
         yield from (Stretch(start + first / self.sfreq, data[first:last]) for first, last in runs(alive).tolist())

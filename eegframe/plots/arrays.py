@@ -134,7 +134,7 @@ def _images(array: xr.DataArray, dims: list[str]) -> Figure:
 def _topographies(array: xr.DataArray, positions: heads.Positions) -> Figure:
     """Bands differ in size by orders of magnitude, so each has its own colours; periods share them."""
     facets, names = _facets(array, ("channel",)), array["channel"].values.tolist()
-    figure, axes = panels(len(facets), 2.3, 2.0, columns=min(array.sizes.get("band", 4), 6))
+    figure, axes = panels(len(facets), 2.3, 2.0, columns=bands if 1 < (bands := array.sizes.get("band", 1)) <= 6 else 4)
     for ax, (title, part) in zip(axes, facets, strict=True):
         scale = _scale(array.sel(band=part["band"].item()) if "band" in array.dims else array)
         bar = figure.colorbar(heads.topography(ax, part.values, names, positions, scale), ax=ax, shrink=0.7)
@@ -186,9 +186,32 @@ def _time_courses(array: xr.DataArray) -> Figure:
     return figure
 
 
+def in_decibels(array: xr.DataArray) -> xr.DataArray:
+    """Power as dB; anything else as it is."""
+    if not _is_power(array):
+        return array
+    return array.copy(data=10 * np.log10(array.values)).assign_attrs(units=f"dB re {array.attrs['units']}")
+
+
+def band_map(array: xr.DataArray) -> Figure:
+    """A strip for each band, with its own colours: bands of different width are not comparable."""
+    array = in_decibels(_mean(array, [dim for dim in ("pair", "channel") if dim in array.dims]))
+    facets = _facets(array, ("epoch",))[::-1]
+    figure, axes = panels(len(facets), 8, 0.6, columns=1, sharex=True)
+    figure.set_figheight(figure.get_figheight() + 0.6)
+    for ax, (title, part) in zip(axes, facets, strict=True):
+        edges, values = _cells(part)
+        image = ax.pcolormesh(edges, [0, 1], values[None], rasterized=True, **_scale(part, robust=True))
+        figure.colorbar(image, ax=ax, aspect=3, pad=0.01).ax.tick_params(labelsize=6)
+        ax.set_yticks([0.5], [title])
+        ax.tick_params(labelbottom=ax is axes[-1])
+    axes[0].set_title(_label(array), fontsize=10)
+    axes[-1].set_xlabel("time (min)")
+    return figure
+
+
 def _over_time(array: xr.DataArray, axis: str) -> Figure:
-    if _is_power(array):
-        array = array.copy(data=10 * np.log10(array.values)).assign_attrs(units=f"dB re {array.attrs['units']}")
+    array = in_decibels(array)
     facets, scale = _facets(array, (axis, "epoch")), _scale(array, robust=True)
     figure, axes = panels(len(facets), 8, 2.8, columns=1)
     centres = array[axis].values

@@ -16,6 +16,7 @@ from eegframe.recordings.stages import SCORES, STAGES, stage_of
 if TYPE_CHECKING:
     import pandas as pd
 
+DROP_OUT = "drop-out"  # the label of time in which a channel delivered no signal
 Texts = str | Sequence[Any] | np.ndarray
 
 

@@ -2,17 +2,18 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 
 from eegframe.errors import DataError, SettingsError, listing
-from eegframe.recordings.annotations import Annotations
+from eegframe.recordings.annotations import DROP_OUT, Annotations
 from eegframe.recordings.clock import TOLERANCE
 from eegframe.recordings.epochs import Epochs
 from eegframe.recordings.intervals import Intervals
-from eegframe.recordings.periods import Period
+from eegframe.recordings.periods import Period, locate, overrides
 from eegframe.recordings.recording import Recording, Span
 from eegframe.recordings.rejection.base import Rejection, reject
 from eegframe.recordings.stages import stage_of
@@ -33,6 +34,7 @@ class Epoching(Settings):
     exclude: labels. An epoch that touches one is dropped, or rejected for the annotation's channel.
     reject: rules that look at the signal, applied in order.
     periods: named parts of the recording, each with its own epochs and results.
+    period_overrides: a table with `subject`, `period`, `start` and `stop`, for people whose markers are wrong.
     min_epochs: a period or channel with fewer good epochs is dropped whole.
     """
 
@@ -42,6 +44,7 @@ class Epoching(Settings):
     exclude: Sequence[str] = ()
     reject: Sequence[Rejection] = ()
     periods: Mapping[str, Period] = attrs.field(factory=dict, kw_only=True)
+    period_overrides: Path | None = attrs.field(default=None, kw_only=True)
     min_epochs: Count = attrs.field(default=0, kw_only=True)
 
     def validate(self) -> None:
@@ -69,6 +72,16 @@ class Epoching(Settings):
                 epochs = epochs.rejecting(channel, touched, reason) if channel else epochs.dropping(touched, reason)
         return self._enough(reject(epochs, self.reject))
 
+    def markers(self, recording: Recording) -> list[tuple[float, str]]:
+        """The markers that the periods name. Other annotations are free text, and stay out of results."""
+        ends = [
+            end for period in self.periods.values() for end in (period.start, period.stop) if isinstance(end, tuple)
+        ]
+        found = recording.annotations.matching(
+            {str(getattr(marker, "label", marker)) for end in ends for marker in end}
+        )
+        return list(zip(found.onset.tolist(), found.label.tolist(), strict=True))
+
     def _included(self, annotations: Annotations) -> Intervals:
         if self.include is None:
             return ~Intervals()
@@ -86,7 +99,7 @@ class Epoching(Settings):
         """A night may lack a stage or have no arousals, so one unmatched term is only noted."""
         for keyword, terms in (("include", self.include or ()), ("exclude", self.exclude)):
             for term in terms:
-                if not stage_of(term) and not len(annotations.matching(term)):
+                if not stage_of(term) and term != DROP_OUT and not len(annotations.matching(term)):
                     yield f"{keyword}={term!r} matches no annotation."
 
     def _candidates(self, recording: Recording, cuts: np.ndarray) -> Epochs:
@@ -96,13 +109,19 @@ class Epoching(Settings):
         ):
             raise DataError(f"Epoching would make over {MAX_EPOCHS:,} epochs. Give a longer length or step.")
         rows = [np.empty((0, 4))]
-        for index, period in enumerate(periods.values()):
-            for segment, (start, stop) in _stretches(period.intervals(recording), recording.segments, cuts):
+        given = overrides(self.period_overrides, recording) if self.period_overrides else {}
+        located = [
+            locate(name, period, recording, given.get(name, (np.nan, np.nan))) for name, period in periods.items()
+        ]
+        for index, period in enumerate(located):
+            for segment, (start, stop) in _stretches(period.time, recording.segments, cuts):
                 onsets = start + (self.step or self.length or 0) * np.arange(self._fitting(stop - start))
                 rows.append(np.column_stack(np.broadcast_arrays(index, segment, onsets, self.length or stop - start)))
         index_, segment_, onset, duration = np.vstack(rows).T
         reason = np.full(len(onset), "", dtype=object)
-        return Epochs(recording, tuple(periods), index_.astype(int), segment_.astype(int), onset, duration, reason)
+        epochs = Epochs(recording, tuple(periods), index_.astype(int), segment_.astype(int), onset, duration, reason)
+        epochs = attrs.evolve(epochs, period_records=[period.record for period in located] if self.periods else ())
+        return epochs.noting(*(note for period in located for note in period.notes))
 
     def _fitting(self, seconds: float) -> int:
         if self.length is None:
@@ -118,7 +137,11 @@ class Epoching(Settings):
         epochs = epochs.dropping(too_few(epochs.kept), reason)
         for channel, reasons in epochs.channel_reasons.items():
             epochs = epochs.rejecting(channel, too_few(epochs.kept & (reasons == "")), reason)
-        empty = [name for index, name in enumerate(epochs.periods) if not epochs.kept[epochs.period == index].any()]
+        lost = [
+            record["period"] for record in epochs.period_records if record["start"] is None
+        ]  # these are noted already
+        used = set(epochs.period[epochs.kept].tolist())
+        empty = [name for index, name in enumerate(epochs.periods) if index not in used and name not in lost]
         return epochs.noting(*(f"Period {name!r} has no kept epoch." for name in empty))
 
 

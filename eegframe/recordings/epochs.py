@@ -3,7 +3,7 @@
 import functools
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import attrs
 import numpy as np
@@ -31,6 +31,7 @@ class Epochs:
     reason: np.ndarray
     channel_reasons: Mapping[str, np.ndarray] = attrs.field(factory=dict)
     notes: tuple[str, ...] = ()
+    period_records: Sequence[Mapping[str, Any]] = ()  # where each named period lies, and which markers put it there
 
     def __len__(self) -> int:
         return len(self.onset)
@@ -102,7 +103,7 @@ class Epochs:
             self.reason[rows],
         )
         reasons = {name: why[rows] for name, why in self.channel_reasons.items()}
-        return Epochs(self.recording, self.periods, *columns, reasons, self.notes)
+        return Epochs(self.recording, self.periods, *columns, reasons, self.notes, self.period_records)
 
     def sample_spans(self, rows: np.ndarray, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
         """Each epoch's first sample within its segment, and its number of samples."""
@@ -116,6 +117,17 @@ class Epochs:
     def _segment_spans(self) -> np.ndarray:
         return np.array(self.recording.segments)
 
+    def runs(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Rows split wherever one does not touch the next, or lies in another period or segment."""
+        apart = self.onset[rows[1:]] > (self.onset + self.duration)[rows[:-1]] + TOLERANCE
+        apart |= (np.diff(rows) > 1) | (np.diff(self.period[rows]) != 0) | (np.diff(self.segment[rows]) != 0)
+        return np.split(rows, np.flatnonzero(apart) + 1) if len(rows) else []
+
+    def percent(self) -> np.ndarray:
+        """How far the middle of each epoch lies into its period, from 0 to 100."""
+        start, stop = np.array([(r["start"], r["stop"]) for r in self.period_records], dtype=float)[self.period].T
+        return 100 * (self.onset + self.duration / 2 - start) / (stop - start)
+
     def batches(self, block: float) -> Iterator[np.ndarray]:
         """The kept rows, in runs of one period, segment and duration that span about `block` seconds."""
         rows = np.flatnonzero(self.kept)
@@ -125,8 +137,14 @@ class Epochs:
         if len(rows):
             yield from np.split(rows, np.flatnonzero(np.diff(keys, axis=0).any(axis=1)) + 1)
 
-    def read(self, rows: np.ndarray, channels: Sequence[Channel], margin: int = 0) -> np.ndarray:
-        """Epoch x channel x time for one batch, with `margin` samples on each side: zeros where there is no signal."""
+    def read(
+        self,
+        rows: np.ndarray,
+        channels: Sequence[Channel],
+        margin: int = 0,
+        padding: Literal["constant", "reflect"] = "constant",
+    ) -> np.ndarray:
+        """Epoch x channel x time for one batch, with `margin` samples on each side, padded at a segment's ends."""
         sfreq, segment = channels[0].sfreq, int(self.segment[rows[0]])
         starts, lengths = self.sample_spans(rows, sfreq)
         length = int(lengths[0])
@@ -134,7 +152,7 @@ class Epochs:
         low, high = max(first, 0), min(last, self.recording.segment_length(segment, sfreq))
         data = self.recording.source.read([channel.name for channel in channels], segment, low, high)
         if (low, high) != (first, last):
-            data = np.pad(data, ((0, 0), (low - first, last - high)))
+            data = np.pad(data, ((0, 0), (low - first, last - high)), padding)
         return np.stack([data[:, start : start + length + 2 * margin] for start in starts - starts[0]])
 
 

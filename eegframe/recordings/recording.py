@@ -21,7 +21,9 @@ from eegframe.settings import checked, describe
 
 if TYPE_CHECKING:
     import mne
+    from matplotlib.figure import Figure
 
+    from eegframe.recordings.epoching import Epoching
     from eegframe.recordings.steps.base import Step
 
 Span = tuple[float, float]
@@ -48,6 +50,7 @@ class Recording:
     start_time: datetime.time | None = None
     files: tuple[Path, ...] = ()
     history: tuple[Any, ...] = ()
+    fitted: Mapping[str, Any] = attrs.field(factory=dict)  # what steps learned from the signal, as plain values
     subject: str | None = None  # set by a study, for steps and periods that look a person up in a table
     session: str | None = None
     _regions: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
@@ -230,8 +233,27 @@ class Recording:
         for step in steps:
             if not isinstance(step, Step):
                 raise SettingsError(f"{step!r} is not a step. Pass steps one by one: rec.apply(ef.Resample(100), ...).")
-            recording = attrs.evolve(step.apply(recording), history=(*recording.history, describe(step)))
+            made = step.apply(recording)  # a step made of steps has already listed those
+            recording = (
+                made
+                if made.history != recording.history
+                else attrs.evolve(made, history=(*made.history, describe(step)))
+            )
         return recording
+
+    def plot(
+        self,
+        channels: Sequence[str] | None = None,
+        start: float | None = None,
+        stop: float | None = None,
+        *,
+        epoching: "Epoching | None" = None,
+        spacing: float | None = None,
+    ) -> "Figure":
+        """The EEG traces with their markers, `spacing` uV apart, and shaded where an `epoching` leaves them out."""
+        from eegframe.recordings.figures import plot_recording
+
+        return plot_recording(self, channels, self._span(start, stop), epoching, spacing)
 
     def cache(self, folder: PathLike | None = None) -> "Recording":
         """Run the steps only once, and keep their signal in a temporary file while the returned recording lives.

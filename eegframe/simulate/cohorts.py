@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -9,6 +10,7 @@ from eegframe.files import PathLike, atomic
 from eegframe.recordings.recording import Recording
 from eegframe.simulate.nights import sleep
 from eegframe.simulate.resting import rest
+from eegframe.simulate.surgery import anesthesia
 
 
 def _export(recording: Recording, folder: PathLike, name: str) -> str:
@@ -56,4 +58,26 @@ def sleep_cohort(folder: PathLike, people: int = 12, duration: float = 900, seed
         )
         file = _export(night.recording, folder, f"{subject}.edf")
         rows.append({"subject": subject, "file": file, "site": site, "planted": " ".join(flipped) or "none"})
+    return _participants(rows, folder)
+
+
+def anesthesia_cohort(
+    folder: PathLike, people: int = 16, duration: float = 720, effect: float = 1, seed: int = 0
+) -> Path:
+    """BrainVision files of a caffeine and a placebo arm; `effect=0` plants no difference. Returns the table's path.
+
+    The third person has a bad channel, and the fourth lacks the last marker.
+    """
+    rng, rows = np.random.default_rng(seed), []
+    for number in range(people):
+        subject, group = f"CA-{number + 1:02}", ("placebo", "caffeine")[number % 2]
+        recording = anesthesia(
+            duration, 250, effect * (number % 2), "T8" if number == 2 else None, int(rng.integers(2**32))
+        ).recording
+        if number == 3:
+            recording = attrs.evolve(
+                recording, annotations=recording.annotations[np.arange(len(recording.annotations) - 1)]
+            )
+        file = _export(recording, folder, f"{subject}.vhdr")
+        rows.append({"subject": subject, "file": file, "group": group, "age": int(rng.integers(30, 76))})
     return _participants(rows, folder)

@@ -58,7 +58,13 @@ def read_wavi_coherence(path: PathLike, bands: BandsLike | None = "standard") ->
     notes.append("Imported from WAVi: rounded to one decimal, with artifacts left in and no count of segments.")
     info = {"measure": "Coherence", "summary": "Coherence as WAVi exports it.", "headline": "coh", "settings": measure}
     info |= {"epoching": None, "steps": [], "notes": notes, "reasons": ["", "missing in the file"], "kept": None}
-    info |= {"details": {"source": "WAVi"}, **site_facts(sites, Montage.of(channels, {}))}
+    info |= {
+        "periods": [],
+        "markers": [],
+        "fitted": {},
+        "details": {"source": "WAVi"},
+        **site_facts(sites, Montage.of(channels, {})),
+    }
     return Result(xr.Dataset({"coh": (("period", "pair", axis), coh[None], about)}, coords), describe(info))
 
 

@@ -13,7 +13,7 @@ from eegframe.files import PathLike, atomic
 from eegframe.measures.base import Measure
 from eegframe.recordings.epoching import Epoching
 from eegframe.recordings.montage import Montage
-from eegframe.recordings.periods import Period
+from eegframe.recordings.periods import Period, check_overrides
 from eegframe.recordings.readers.options import ReadOptions
 from eegframe.recordings.steps.base import Step
 from eegframe.settings import AtLeastOne, Settings, checked
@@ -48,7 +48,8 @@ class Study(Settings):
             raise SettingsError(
                 "The study has no measures. Add one, such as [measures.coherence] with use = 'Coherence'."
             )
-        names = [*self.measures, *self.analyses]
+        measures = {name: item.measure for name, item in self.measurements.items()}
+        names = [*measures, *self.analyses]
         for name in names:
             if not re.fullmatch(r"\w[\w\- ]{0,79}(?<! )", name) or _RESERVED.fullmatch(name):
                 raise SettingsError(
@@ -56,6 +57,8 @@ class Study(Settings):
                 )
             if [other.casefold() for other in names].count(name.casefold()) > 1:
                 raise SettingsError(f"Two measures or analyses are named {name!r}. Rename one.")
+        if table := self.epoching.period_overrides:
+            check_overrides(table, [member.subject for member in self.cohort], [*self.periods, *self.epoching.periods])
         for name, analysis in self.analyses.items():
             earlier = names[: names.index(name)]
             if absent := [source for source in analysis.sources() if source not in earlier]:
@@ -63,7 +66,7 @@ class Study(Settings):
                     f"Analysis {name!r} needs {absent[0]!r} before it. {suggestion(absent[0], earlier)}"
                 )
             try:
-                analysis.check(self.cohort, {key: value.measure for key, value in self.measurements.items()})
+                analysis.check(self.cohort, measures)
             except SettingsError as error:
                 raise SettingsError(f"Analysis {name!r}: {error}") from None
 
@@ -84,7 +87,12 @@ class Study(Settings):
         for name, item in self.measures.items():
             item = item if isinstance(item, Measurement) else Measurement(item)
             epoching = item.epoching or self.epoching
-            full[name] = attrs.evolve(item, epoching=attrs.evolve(epoching, periods=epoching.periods or self.periods))
+            periods = epoching.periods or self.periods
+            if absent := [period for period in item.periods or () if period not in periods]:
+                raise SettingsError(f"Measure {name!r} names no period {absent[0]!r}. {suggestion(absent[0], periods)}")
+            chosen = {key: periods[key] for key in item.periods or periods}
+            table = epoching.period_overrides or self.epoching.period_overrides
+            full[name] = attrs.evolve(item, epoching=attrs.evolve(epoching, periods=chosen, period_overrides=table))
         return full
 
     def run(

@@ -21,7 +21,7 @@ from eegframe.recordings.readers.dispatch import read_recording
 from eegframe.recordings.readers.options import ReadOptions
 from eegframe.recordings.recording import Recording
 from eegframe.recordings.steps.base import Step
-from eegframe.settings import Settings, describe, equal
+from eegframe.settings import Names, Settings, describe, equal
 from eegframe.studies.cohort import Member
 from eegframe.studies.fingerprints import digest, file_digest
 from eegframe.studies.importers import RESULT_SUFFIXES, imported
@@ -32,6 +32,7 @@ from eegframe.studies.store import Store
 class Measurement(Settings):
     """A measure as a study runs it: with its own `epoching` in place of the study's, and `steps` after the study's.
 
+    periods: only these of the study's periods.
     optional: a recording that does not suit the measure, say for lack of a channel, is skipped and is no failure.
     """
 
@@ -39,6 +40,7 @@ class Measurement(Settings):
     epoching: Epoching | None = attrs.field(default=None, kw_only=True)
     steps: Sequence[Step] = attrs.field(default=(), kw_only=True)
     by: By = attrs.field(default="period", kw_only=True)
+    periods: Names | None = attrs.field(default=None, kw_only=True)
     optional: bool = attrs.field(default=False, kw_only=True)
 
 

@@ -12,13 +12,18 @@ SETTINGS = {
     "Spindles": [{}, {"freqs": [11, 14]}],
     "SlowOscillations": [{}, {"relative": 1.2}],
     "SpindleSOCoupling": [{}, {"spindles": {"freqs": [12, 14]}, "surrogates": 0}],
+    "Aperiodic": [{}, {"freq_range": [(1, 20), (20, 40)], "knee": True, "channels": ["C3", "C4"]}],
+    "Avalanche": [{}, {"threshold": [2, 2.5], "shifted": True}],
+    "BandPower": [{}, {"bands": ef.FittedBands({"sigma": (11, 16)}), "channels": "C3"}],
+    "PhaseLagEntropy": [{"baseline": "all"}],
     "MutualInformation": [{"surrogates": 20}],
 }
 
 
 @pytest.mark.parametrize("name", built_in(ef.Measure))
-def test_every_built_in_measure_passes(name):
-    for keywords in SETTINGS.get(name, [{}]):
+def test_every_built_in_measure_passes(name, tmp_path):
+    (tmp_path / "chart.csv").write_text("time,MAC\n0,1\n200,2\n400,3")
+    for keywords in (SETTINGS | {"TimeSeries": [{"table": tmp_path / "chart.csv", "column": "MAC"}]}).get(name, [{}]):
         assert ef.check_measure(getattr(ef, name)(**keywords)) is None
 
 

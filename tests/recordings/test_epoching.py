@@ -66,7 +66,7 @@ def test_periods_have_their_own_epochs():
         ["n2", 60],
         ["n2", 90],
     ]
-    assert epochs.notes == ("Period 'late' has no kept epoch.",)
+    assert epochs.notes == ("Period 'late' is lost: it would stop before it starts, or lie outside the signal.",)
 
 
 @pytest.mark.parametrize("sfreq", [100, 127.3, 1000 / 3])

@@ -50,7 +50,8 @@ class PhaseSlopeIndex(CrossSpectralMeasure):
             raise SettingsError(f"PhaseSlopeIndex: segment ({self.segment:g} s) must fit in block ({self.block:g} s).")
         if (self.centres is None) != (self.width is None) or (self.centres and self.bands):
             raise SettingsError("PhaseSlopeIndex takes either bands, or both centres and width.")
-        self.band_edges()
+        if self.centres:
+            self.band_edges()
 
     def band_edges(self) -> Bands | None:
         if self.centres is None or self.width is None:

@@ -139,7 +139,9 @@ def _wavelet(freq: float, cycles: float, sfreq: float) -> np.ndarray:
 
 def _bands(freq: float, sfreq: float) -> list[np.ndarray]:
     """Luna's filter for amplitude, and a flat-topped one for frequency, which slopes would pull to the centre."""
-    return [analytic_taps(kaiser_band(freq - half, freq + half, sfreq, 0.02, slope)) for half, slope in ((2, 4), (3, 2))]
+    return [
+        analytic_taps(kaiser_band(freq - half, freq + half, sfreq, 0.02, slope)) for half, slope in ((2, 4), (3, 2))
+    ]
 
 
 def _power(z: np.ndarray) -> np.ndarray:

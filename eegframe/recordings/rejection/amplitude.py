@@ -1,10 +1,13 @@
 """Rejection by amplitude."""
 
+from typing import Literal
+
 import attrs
 import numpy as np
 
+from eegframe.recordings.epochs import usable
 from eegframe.recordings.rejection.base import Rejection
-from eegframe.settings import Positive
+from eegframe.settings import Fraction, Positive
 
 
 @attrs.frozen
@@ -21,3 +24,31 @@ class MaxAmplitude(Rejection):
 
     def flag(self, features: np.ndarray) -> np.ndarray:
         return features[:, 0] > self.limit
+
+
+@attrs.frozen(kw_only=True)
+class WindowRule(Rejection):
+    """Rejects epochs with a short window whose mean |x| or SD is a multiple of the channel's over the whole period.
+
+    window: seconds. With epochs of that length, exactly the offending windows go.
+    amplitude, sd: the multiples.
+    share: how much of a longer epoch may offend.
+    """
+
+    window: Positive = 2.0
+    amplitude: Positive = 4.0
+    sd: Positive = 2.0
+    share: Fraction = 0.0
+    scope: Literal["channel", "epoch"] = "epoch"
+
+    def features(self, data: np.ndarray, sfreq: float) -> np.ndarray:
+        count = max(min(round(data.shape[-1] / (self.window * sfreq)), data.shape[-1] // 2), 1)
+        centred = data - data.mean(axis=-1, keepdims=True)
+        windows = centred[..., : data.shape[-1] // count * count].reshape(*data.shape[:-1], count, -1)
+        found = np.concatenate([abs(windows).mean(axis=-1), windows.std(axis=-1)], axis=-1)
+        return np.where(usable(data)[..., None], found, np.nan)
+
+    def flag(self, features: np.ndarray) -> np.ndarray:
+        amplitude, sd = np.split(features, 2, axis=1)
+        offending = (amplitude > self.amplitude * amplitude.mean()) | (sd > self.sd * np.sqrt((sd**2).mean()))
+        return offending.mean(axis=1) > self.share

@@ -37,13 +37,14 @@ class SignalStep(Step):
         """From channel x time to the same shape. The margins are cut off afterwards."""
         raise SettingsError(f"{type(self).__name__} is not a complete step. Define transform.")
 
-    def targets(self, recording: Recording) -> list[Channel]:
-        named = recording.find(self.channels)
-        return named if self.channels else [channel for channel in named if channel.type in SIGNAL_TYPES]
-
     def apply(self, recording: Recording) -> Recording:
-        margins = {channel.name: self.margin(channel.sfreq) for channel in self.targets(recording)}
+        margins = {channel.name: self.margin(channel.sfreq) for channel in signal_channels(recording, self.channels)}
         return attrs.evolve(recording, source=_Transformed(recording, self, margins))
+
+
+def signal_channels(recording: Recording, names: Sequence[str] | None) -> list[Channel]:
+    """The named channels, or by default the voltages from the body."""
+    return recording.find(names) if names else [c for c in recording.signals if c.type in SIGNAL_TYPES]
 
 
 @attrs.frozen

@@ -34,7 +34,7 @@ class BandPass(SignalStep):
         return apply_fir(data, self._taps(sfreq))
 
     def _taps(self, sfreq: float) -> np.ndarray:
-        _check_nyquist(self, self.high or self.low or 0, sfreq)
+        check_nyquist(self, self.high or self.low or 0, sfreq)
         return band_taps(self.low, self.high, sfreq, self.transition)
 
 
@@ -57,11 +57,11 @@ class BandStop(SignalStep):
         return apply_fir(data, self._taps(sfreq))
 
     def _taps(self, sfreq: float) -> np.ndarray:
-        _check_nyquist(self, self.high, sfreq)
+        check_nyquist(self, self.high, sfreq)
         return band_taps(self.low, self.high, sfreq, self.transition, stop=True)
 
 
-def _check_nyquist(step: SignalStep, edge: float, sfreq: float) -> None:
+def check_nyquist(step: SignalStep, edge: float, sfreq: float) -> None:
     if edge >= sfreq / 2:
         raise DataError(
             f"{type(step).__name__}: {edge:g} Hz is not below half the sampling rate of {sfreq:g} Hz. "

@@ -1,0 +1,1 @@
+"""Measures of how near brain activity is to a critical point."""

@@ -1,0 +1,34 @@
+"""Marking drop-outs before filters hide them."""
+
+import attrs
+import numpy as np
+
+from eegframe.recordings.annotations import DROP_OUT
+from eegframe.recordings.channels import by_rate
+from eegframe.recordings.dropouts import dead_spans
+from eegframe.recordings.intervals import Intervals
+from eegframe.recordings.recording import Recording
+from eegframe.recordings.steps.base import Step
+from eegframe.settings import Positive
+
+
+@attrs.frozen
+class MarkDropouts(Step):
+    """Annotates as `drop-out` where an EEG channel stands still for `seconds`. Once filtered, it looks like EEG."""
+
+    seconds: Positive = 1.0
+
+    def apply(self, recording: Recording) -> Recording:
+        eeg, found = recording.eeg(), dict[str, list[np.ndarray]]()
+        for sfreq, rows in by_rate(eeg).items():
+            tail = np.empty((len(rows), 0))
+            for segment, start, block in recording.blocks([eeg[row] for row in rows]):
+                data = np.hstack([tail, block]) if start else block  # so that no drop-out hides across two blocks
+                origin = recording.segments[segment][0] + (start + block.shape[1] - data.shape[1]) / sfreq
+                for row, series in zip(rows, data, strict=True):
+                    found.setdefault(eeg[row].name, []).append(origin + dead_spans(series, sfreq, self.seconds))
+                tail = data[:, -int(5 * max(self.seconds, 1) * sfreq) - 1 :]
+        for name, parts in found.items():
+            if len(spans := Intervals(np.vstack(parts))):
+                recording = recording.annotate(spans.starts, spans.stops - spans.starts, DROP_OUT, name)
+        return recording
