@@ -24,6 +24,10 @@ class MeasureError(EEGFrameError):
     """A measure class breaks the contract that `check_measure` tests."""
 
 
+class EEGFrameWarning(UserWarning):
+    """A result was computed, but there is reason to doubt it."""
+
+
 def listing(items: Iterable[object], most: int = 24) -> str:
     """Items joined by commas, cut short when there are many."""
     texts = [str(item) for item in items]

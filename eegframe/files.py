@@ -1,10 +1,12 @@
 """Opening and writing files so that failures are clear and leave nothing half-written."""
 
+import json
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 from eegframe.errors import FileError
 
@@ -66,3 +68,25 @@ def check_version(found: object, known: int, name: str) -> None:
     """Refuse a stored file of a later format, which this release could only misread."""
     if found not in range(1, known + 1):
         raise FileError(f"{name} has format version {found}; this release reads up to {known}. Upgrade eegframe.")
+
+
+def save_json(path: PathLike, kind: str, version: int, content: Mapping[str, Any]) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(
+            json.dumps({"format": f"eegframe {kind}", "format_version": version, **content}), encoding="utf-8"
+        )
+
+
+@contextmanager
+def stored_json(path: PathLike, kind: str, version: int) -> Iterator[dict[str, Any]]:
+    """The content of a file from `save_json`. Whatever the block trips over in it is reported as damage."""
+    file = existing(path)
+    try:
+        with reading(file):
+            content = json.loads(file.read_bytes())
+        if content["format"] != f"eegframe {kind}":
+            raise ValueError(content["format"])
+        check_version(content["format_version"], version, file.name)
+        yield content
+    except (ValueError, KeyError, TypeError, IndexError, RecursionError) as error:
+        raise FileError(f"{file.name} is damaged or is not an eegframe {kind}. Save it again.") from error

@@ -18,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-_TEMPLATES = "connectivity or polarity."
+_TEMPLATES = "emergence, polarity, connectome or connectivity."
 Jobs = Annotated[int | None, typer.Option(min=1, help="Worker processes.  [default: one per core]")]
 AnnotationFiles = Annotated[list[Path] | None, typer.Option("--annotations", help="A stage or event file. Repeatable.")]
 ReadKeywords = Annotated[
@@ -71,7 +71,7 @@ def _run(study: "eegframe.Study", out: Path, jobs: int | None, show: Callable | 
 
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(help=_TEMPLATES)] = "connectivity",
+    name: Annotated[str, typer.Argument(help=_TEMPLATES)] = "emergence",
     out: Annotated[Path, typer.Option(help="Where the simulated files and the report go.")] = Path("eegframe-demo"),
     jobs: Jobs = None,
 ) -> None:

@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-import xarray as xr
-
-from eegframe.errors import DataError, suggestion
+from eegframe.errors import DataError
 from eegframe.files import PathLike, atomic
 from eegframe.measures import regions
 from eegframe.measures.result import Result
@@ -32,31 +30,9 @@ def explore(result: Result, variable: str | None, sites: Sequence[Any] | None, p
     array = result[variable or result.info["headline"]]
     if not {"epoch", "freq"} <= set(array.dims) or not array.size:
         raise DataError(f"{array.name} is not by epoch and frequency. Compute it with by='epoch' and spectrum=True.")
-    panels = {_title(site): site_array(result, array, site) for site in sites or [None]}
+    panels = {regions.site_title(site): regions.site_array(result.info, array, site) for site in sites or [None]}
     layout = interactive.time_frequency(panels, result.info["periods"], result.info["markers"])
     if path:
         with atomic(path) as scratch:
             scratch.write_text(interactive.page(layout, result.info["measure"]), encoding="utf-8")
     return layout
-
-
-def _title(site: Any) -> str:
-    return "all channels" if site is None else site if isinstance(site, str) else " \N{EN DASH} ".join(site)
-
-
-def site_array(result: Result, array: xr.DataArray, site: Any) -> xr.DataArray:
-    """A channel or region, or a pair of them; None is all. Channels combine by their median, pairs by their mean."""
-    is_pair = "pair" in array.dims
-    groups = {name: [name] for name in result.info["channels"]}
-    groups |= {facts["electrode"]: [name] for name, facts in result.info["channels"].items() if facts["electrode"]}
-    groups |= {**result.info["regions"], None: list(result.info["channels"])}
-    names = [site, site] if site is None or isinstance(site, str) else list(site)
-    if absent := [name for name in names if not groups.get(name)]:
-        raise DataError(f"There is no channel or region {absent[0]!r}. {suggestion(absent[0], filter(None, groups))}")
-    found = regions.over_regions(array, {str(name): groups[name] for name in names}, "mean" if is_pair else "median")
-    if not is_pair:
-        return found.isel(region=0, drop=True)
-    wanted = (found["region1"] == str(names[0])) & (found["region2"] == str(names[1]))
-    if not wanted.any():
-        raise DataError(f"No pair of {array.name} joins {_title(site)}. Check the measure's pairs.")
-    return found.isel(region_pair=int(wanted.argmax("region_pair")), drop=True)

@@ -17,6 +17,8 @@ class Output(Settings):
     combine: how epochs become a period. All skip NaN; means and the mode weigh epochs by duration.
     per: `channel`, `pair` or `recording`, where that differs from the measure's own kind.
     symmetry: what swapping a pair's channels does to the value: nothing, a change of sign, or anything else.
+    scale: the transform that steadies its variance across people: `fisher` for values within -1 and 1, `fisher_sqrt`
+    for their squares, or `log`.
     about: formula, range and sign, in a sentence that is stored with the result.
     labels: the texts that a categorical variable takes; the measure returns these or their indices.
     missing: the text of a categorical variable that could not be computed.
@@ -28,6 +30,7 @@ class Output(Settings):
     combine: Literal["mean", "sum", "median", "circular", "mode"] = "mean"
     per: Literal["channel", "pair", "recording"] | None = attrs.field(default=None, kw_only=True)
     symmetry: Literal["symmetric", "antisymmetric", "directed"] = attrs.field(default="symmetric", kw_only=True)
+    scale: Literal["linear", "fisher", "fisher_sqrt", "log"] = attrs.field(default="linear", kw_only=True)
     about: str = attrs.field(default="", kw_only=True)
     labels: Sequence[str] = attrs.field(default=(), kw_only=True)
     missing: str = attrs.field(default="", kw_only=True)

@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from eegframe.errors import DataError
+from eegframe.errors import DataError, suggestion
 from eegframe.measures.outputs import combine
 
 _MIRROR = {"symmetric": 1, "antisymmetric": -1}
@@ -69,3 +70,25 @@ def _pair_groups(
     for a, b in (itertools.combinations_with_replacement if sign > 0 else itertools.combinations)(regions, 2):
         forward, backward = first[a] & second[b], first[b] & second[a]
         yield (a, b), np.concatenate([values[forward], sign * values[backward & ~forward if sign > 0 else backward]])
+
+
+def site_title(site: Any) -> str:
+    return "all channels" if site is None else site if isinstance(site, str) else " \N{EN DASH} ".join(site)
+
+
+def site_array(info: Mapping[str, Any], array: xr.DataArray, site: Any) -> xr.DataArray:
+    """A channel or region, or a pair of them; None is all. Channels combine by their median, pairs by their mean."""
+    is_pair = "pair" in array.dims
+    groups = {name: [name] for name in info["channels"]}
+    groups |= {facts["electrode"]: [name] for name, facts in info["channels"].items() if facts["electrode"]}
+    groups |= {**info["regions"], None: list(info["channels"])}
+    names = [site, site] if site is None or isinstance(site, str) else list(site)
+    if absent := [name for name in names if not groups.get(name)]:
+        raise DataError(f"There is no channel or region {absent[0]!r}. {suggestion(absent[0], filter(None, groups))}")
+    found = over_regions(array, {str(name): groups[name] for name in names}, "mean" if is_pair else "median")
+    if not is_pair:
+        return found.isel(region=0, drop=True)
+    wanted = (found["region1"] == str(names[0])) & (found["region2"] == str(names[1]))
+    if not wanted.any():
+        raise DataError(f"No pair of {array.name} joins {site_title(site)}. Check the measure's pairs.")
+    return found.isel(region_pair=int(wanted.argmax("region_pair")), drop=True)

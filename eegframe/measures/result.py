@@ -1,5 +1,6 @@
 """The result of one measure on one recording."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -77,6 +78,13 @@ class Result:
 
         facts = {f"{fact}s": known(fact) for fact in ("type", "electrode", "reference", "position")}
         return Montage(regions={region: names for region, names in self.info["regions"].items() if names}, **facts)
+
+    @property
+    def electrodes(self) -> dict[str, str]:
+        """Each channel's electrode where that is unambiguous, else its name: `EEG T3-A2` here meets `T7` elsewhere."""
+        found = {name: facts["electrode"] for name, facts in self.info["channels"].items()}
+        counts = Counter(found.values())
+        return {name: electrode if electrode and counts[electrode] == 1 else name for name, electrode in found.items()}
 
     @property
     def reasons(self) -> pd.DataFrame:

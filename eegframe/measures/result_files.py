@@ -1,9 +1,12 @@
 """Results as netCDF files. Nothing in them is code, so opening one runs nothing."""
 
+import io
 import json
 from collections.abc import Mapping
 from typing import Any
 
+import h5py
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -25,29 +28,42 @@ def save(
     stored = stored.assign({name: v for name, v in texts.items() if name in stored.data_vars})
     stored = stored.assign_coords({name: v for name, v in texts.items() if name in stored.coords})
     stored.attrs = {"format": "eegframe result", "format_version": FORMAT_VERSION, "eegframe_version": version}
-    stored.attrs |= {"info": json.dumps(info), "order": json.dumps([*dataset.data_vars, *columns])}
-    # Made in memory first: HDF5 does not survive a full disk.
-    content = stored.to_netcdf(engine="h5netcdf")
+    layout = {name: (stored[name].dims, stored[name].attrs) for name in (*dataset.variables, *columns)}
+    stored.attrs |= {
+        "info": json.dumps(info),
+        "layout": json.dumps({"variables": list(dataset.data_vars), "all": layout}),
+    }
+    content = io.BytesIO()  # in memory first: HDF5 does not survive a full disk
+    stored.to_netcdf(content, engine="h5netcdf")
     with atomic(path) as scratch:
-        scratch.write_bytes(content)
+        scratch.write_bytes(content.getbuffer())
 
 
 def load(path: PathLike) -> tuple[xr.Dataset, dict[str, Any], pd.DataFrame | None, str]:
+    """Through h5py and the stored layout: asking netCDF for each variable's dimensions takes ten times as long."""
     file = existing(path)
     try:
-        stored = xr.load_dataset(file, engine="h5netcdf", decode_times=False, decode_timedelta=False)
-        check_version(stored.attrs["format_version"], FORMAT_VERSION, file.name)
-        info, order, version = (
-            json.loads(stored.attrs["info"]),
-            json.loads(stored.attrs["order"]),
-            stored.attrs["eegframe_version"],
-        )
-        texts = {name: v.astype(object) for name, v in stored.variables.items() if v.dtype.kind in "UT"}
-        variables = {name: texts.get(name, stored[name].variable) for name in order}
-        coords = {name: texts.get(name, coord.variable) for name, coord in stored.coords.items()}
-        events = {name.removeprefix(_EVENT): variables.pop(name).values for name in order if name.startswith(_EVENT)}
+        with h5py.File(file, locking=False) as stored:
+            check_version(stored.attrs["format_version"], FORMAT_VERSION, file.name)
+            info, layout = json.loads(stored.attrs["info"]), json.loads(stored.attrs["layout"])
+            found = {
+                name: xr.Variable(dims, _values(stored, name), about) for name, (dims, about) in layout["all"].items()
+            }
+            version = str(stored.attrs["eegframe_version"])
+        events = {name.removeprefix(_EVENT): found.pop(name).values for name in list(found) if name.startswith(_EVENT)}
+        dataset = xr.Dataset({name: found.pop(name) for name in layout["variables"]}, found)
     except FileError:
         raise
     except Exception as error:  # HDF5 reports damage as any of several errors
         raise FileError(f"{file.name} is damaged or is not an eegframe result. Compute it again.") from error
-    return xr.Dataset(variables, coords), info, pd.DataFrame(events) if events else None, version
+    return dataset, info, pd.DataFrame(events) if events else None, version
+
+
+def _values(stored: h5py.File, name: str) -> np.ndarray:
+    item = h5py.h5d.open(stored.id, name.encode())
+    values = np.empty(item.shape, item.dtype)
+    if values.size:
+        item.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    if values.dtype != object:
+        return values
+    return np.array([text.decode() for text in values.ravel().tolist()], dtype=object).reshape(values.shape)

@@ -119,7 +119,8 @@ def _curves(array: xr.DataArray, axis: str, sites: list[str]) -> Figure:
 
 def _images(array: xr.DataArray, dims: list[str]) -> Figure:
     facets, scale = _facets(array, dims[::-1]), _scale(array)
-    figure, axes = panels(len(facets), 4.2, 3.4)
+    size = (4.2, 3.4) if len(facets) < 3 else (3.6, 2.3)
+    figure, axes = panels(len(facets), *size, columns=2 + (len(facets) % 2 or len(facets) > 6))
     for ax, (title, part) in zip(axes, facets, strict=True):
         image = ax.imshow(part.values, origin="lower", aspect="auto", **scale)
         for axis, dim in zip((ax.xaxis, ax.yaxis), dims, strict=True):  # by position: grids may be logarithmic

@@ -22,14 +22,15 @@ def _text(value: object) -> str:
 def time_frequency(
     panels: Mapping[str, xr.DataArray], periods: Sequence[Mapping[str, Any]], markers: Sequence[tuple[float, str]]
 ) -> Any:
-    """One panel for each epoch x freq array, with a shared time axis and shared colours."""
+    """One panel for each epoch x freq array, with a shared time axis. Panels of one variable share their colours."""
     arrays = [in_decibels(array) for array in panels.values()]
-    finite = np.concatenate([array.values[np.isfinite(array.values)] for array in arrays])
-    low, high = np.percentile(finite, [1, 99]) if len(finite) else (0, 1)
-    edges, freqs = in_time_order(arrays[0])[0], arrays[0]["freq"].values
-    shared, rows = models.Range1d(edges[0], edges[-1]), []
-    label = _text(f"{arrays[0].name} {arrays[0].attrs['units']}")
+    shared, rows = models.Range1d(*in_time_order(arrays[0])[0][[0, -1]]), []
     for title, array in zip(panels, arrays, strict=True):
+        alike = np.concatenate(
+            [other.values[np.isfinite(other.values)] for other in arrays if other.name == array.name]
+        )
+        low, high = np.percentile(alike, [1, 99]) if len(alike) else (0, 1)
+        edges, freqs, label = in_time_order(array)[0], array["freq"].values, _text(array.attrs["units"])
         plot = _plot(shared, 170, title=_text(title), y_axis_label="Hz", y_range=(freqs[0], freqs[-1]))
         # One byte per cell keeps a whole cohort's pages small enough to mail; 0 is no data.
         levels = np.nan_to_num(1 + 254 * ((_on_even_grid(array) - low) / (high - low or 1)).clip(0, 1)).astype(np.uint8)

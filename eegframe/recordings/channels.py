@@ -1,7 +1,6 @@
 """The facts about one channel, and finding channels by name."""
 
 import fnmatch
-import typing
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -72,12 +71,9 @@ def candidates(channels: Sequence[Channel], request: str) -> list[Channel]:
 
 
 def find_channels(channels: Sequence[Channel], requests: str | Iterable[str]) -> list[Channel]:
-    """Exactly one channel for each request, in the order asked. `type:eog` stands for all channels of a type."""
+    """Exactly one channel for each request, in the order asked."""
     found = []
     for request in [requests] if isinstance(requests, str) else requests:
-        if (kind := str(request).removeprefix("type:")) != request and kind in typing.get_args(ChannelType):
-            found += [channel for channel in channels if channel.type == kind]
-            continue
         matches = candidates(channels, str(request))
         if not matches:
             raise DataError(f"There is no channel {request!r}. {suggestion(request, (c.name for c in channels))}")

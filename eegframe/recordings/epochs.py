@@ -85,6 +85,10 @@ class Epochs:
             "kept_seconds": kept.duration,
             "epochs": len(self),
             "kept_epochs": int(self.kept.sum()),
+            "periods": {
+                name: [int(self.kept[self.period == i].sum()), int((self.period == i).sum())]
+                for i, name in enumerate(self.periods)
+            },
             "dropped": dict(Counter(self.reason[~self.kept])),
             "rejected": {name: count for name, count in rejected.items() if count},
         }

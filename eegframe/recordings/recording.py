@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import attrs
 import numpy as np
@@ -14,7 +14,9 @@ from eegframe.files import PathLike
 from eegframe.recordings.annotations import Annotations, Texts
 from eegframe.recordings.channels import Channel, by_rate, common_rate, find_channels
 from eegframe.recordings.clock import TOLERANCE, sample_at, samples_in
+from eegframe.recordings.electrodes import REGIONS
 from eegframe.recordings.intervals import Intervals
+from eegframe.recordings.labels import ChannelType
 from eegframe.recordings.montage import Montage
 from eegframe.recordings.sources import BLOCK_SAMPLES, Source
 from eegframe.settings import checked, describe
@@ -149,8 +151,19 @@ class Recording:
         )
 
     def find(self, channels: str | Sequence[str] | None = None) -> list[Channel]:
-        """Channels by label or electrode; all of them for None."""
-        return list(self.signals) if channels is None else find_channels(self.signals, channels)
+        """Channels by label or electrode, or as `type:eog` or `region:frontal`; all of them for None."""
+        if channels is None:
+            return list(self.signals)
+        requests = [channels] if isinstance(channels, str) else channels
+        return find_channels(self.signals, [name for request in requests for name in self._expanded(str(request))])
+
+    def _expanded(self, request: str) -> Sequence[str]:
+        kind, _, name = request.partition(":")
+        if kind == "type" and name in get_args(ChannelType):
+            return [channel.name for channel in self.signals if channel.type == name]
+        return (
+            self.montage.regions.get(name, ()) if kind == "region" and name in (self._regions or REGIONS) else [request]
+        )
 
     def eeg(self, channels: Sequence[str] | None = None) -> list[Channel]:
         """The named channels, or by default the EEG ones."""

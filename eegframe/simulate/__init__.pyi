@@ -1,6 +1,7 @@
 from .cohorts import anesthesia_cohort as anesthesia_cohort
 from .cohorts import resting_cohort as resting_cohort
 from .cohorts import sleep_cohort as sleep_cohort
+from .cohorts import wavi_cohort as wavi_cohort
 from .nights import sleep as sleep
 from .noise import Simulated as Simulated
 from .noise import band_noise as band_noise

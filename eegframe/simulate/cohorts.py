@@ -1,12 +1,14 @@
 """Simulated cohorts, written as real files beside a `participants.csv`."""
 
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from eegframe.files import PathLike, atomic
+from eegframe.recordings.readers import wavi
 from eegframe.recordings.recording import Recording
 from eegframe.simulate.nights import sleep
 from eegframe.simulate.resting import rest
@@ -80,4 +82,33 @@ def anesthesia_cohort(
             )
         file = _export(recording, folder, f"{subject}.vhdr")
         rows.append({"subject": subject, "file": file, "group": group, "age": int(rng.integers(30, 76))})
+    return _participants(rows, folder)
+
+
+_WAVI_GROUPS: dict[str, Any] = {"reference": 0.6, "control": 0.6, "pain": {"parietal": 0.15}}
+
+
+def wavi_cohort(folder: PathLike, reference: int = 24, per_group: int = 8, duration: float = 60, seed: int = 0) -> Path:
+    """WAVi exports of a reference, controls like it, and a pain group with weak parietal alpha coherence.
+
+    Everyone has one marked artifact, and the last control has mains hum. Returns the table's path.
+    """
+    rng, rows = np.random.default_rng(seed), []
+    (Path(folder) / "recordings").mkdir(parents=True, exist_ok=True)
+    for number, group in enumerate(["reference"] * reference + ["control"] * per_group + ["pain"] * per_group, 1):
+        data = rest(duration, wavi.SFREQ, wavi.CHANNELS, _WAVI_GROUPS[group], int(rng.integers(2**32))).recording.data()
+        levels, start = np.zeros(data.shape, dtype=int), rng.integers(data.shape[1] - 250)
+        data[:, start : start + 250] += 300 * np.hanning(250)
+        data += 30 * np.sin(2 * np.pi * 60 / wavi.SFREQ * np.arange(data.shape[1])) * (number == reference + per_group)
+        levels[:, start : start + 250] = 2
+        for suffix, values in ((".eeg", data.round()), (".art", levels)):
+            np.savetxt(Path(folder) / "recordings" / f"S{number:02}{suffix}", values.T.astype(int), "%d", newline=" \n")
+        rows.append(
+            {
+                "subject": f"S{number:02}",
+                "file": f"recordings/S{number:02}.eeg",
+                "group": group,
+                "age": int(rng.integers(24, 61)),
+            }
+        )
     return _participants(rows, folder)

@@ -2,4 +2,13 @@ from .circular import circular_difference as circular_difference
 from .circular import circular_mean as circular_mean
 from .circular import rayleigh_test as rayleigh_test
 from .circular import resultant_length as resultant_length
+from .corrections import adjust as adjust
+from .groups import association_test as association_test
+from .groups import cluster_test as cluster_test
+from .groups import compare_groups as compare_groups
+from .mixed import MixedModel as MixedModel
+from .mixed import mixed_model as mixed_model
+from .regression import correlation_matrix as correlation_matrix
+from .regression import lasso as lasso
 from .regression import regress as regress
+from .regression import vif as vif

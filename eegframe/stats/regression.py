@@ -1,7 +1,7 @@
 """Regression with one row per person, and its diagnostics."""
 
 import warnings
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -48,8 +48,8 @@ def regress(
     return pd.concat(fits).rename_axis("term").reset_index()[_COLUMNS]
 
 
-def _summary(fit: "object", **more: object) -> pd.DataFrame:
-    interval = fit.conf_int()  # type: ignore[attr-defined]
+def _summary(fit: Any, **more: object) -> pd.DataFrame:
+    interval = fit.conf_int()
     columns = {
         name: getattr(fit, key)
         for name, key in (("estimate", "params"), ("se", "bse"), ("statistic", "tvalues"), ("p", "pvalues"))
@@ -86,3 +86,56 @@ def _logistic(people: pd.DataFrame, outcome: str, x: pd.DataFrame) -> pd.DataFra
         table[["estimate", "se", "ci_low", "ci_high", "statistic"]] = np.nan
         table["note"] = "The predictors separate the levels, so the estimates are infinite."
     return table
+
+
+def correlation_matrix(table: pd.DataFrame, columns: Columns, *, subject: str | None = "subject") -> pd.DataFrame:
+    """Pearson's r between predictors. Above 0.7 in size, two of them say much the same."""
+    return design(one_row_per_person(table, names(columns), _subject(table, subject)), names(columns)).corr()
+
+
+def vif(table: pd.DataFrame, columns: Columns, *, subject: str | None = "subject") -> pd.DataFrame:
+    """Each `term`'s variance inflation factor, its largest |r| with another, and whether either is `high` (5, 0.7)."""
+    r = correlation_matrix(table, columns, subject=subject)
+    known = r.fillna(0).to_numpy() * (1 - np.eye(len(r))) + np.eye(len(r))
+    factors = np.diag(np.linalg.inv(known + 1e-12 * np.eye(len(r))))
+    factors, largest = np.where(factors > 1e9, np.inf, factors), abs(known - np.eye(len(r))).max(axis=0)
+    return pd.DataFrame(
+        {"term": r.columns, "vif": factors, "largest_r": largest, "high": (factors > 5) | (largest > 0.7)}
+    )
+
+
+def lasso(
+    table: pd.DataFrame,
+    outcome: str,
+    predictors: Columns,
+    *,
+    subject: str | None = "subject",
+    folds: int = 5,
+    seed: int = 0,
+) -> pd.DataFrame:
+    """Coefficients per SD of each term, with the penalty chosen by cross-validation over people. There is no valid p.
+
+    An outcome of two text levels counts as 0 and 1. `cv_r_squared` is that of the best penalty, and so a little kind.
+    """
+    from sklearn.linear_model import LassoCV
+    from sklearn.model_selection import KFold
+
+    people = one_row_per_person(table, [outcome, *names(predictors)], _subject(table, subject))
+    x, y = design(people, names(predictors)), design(people, [outcome])
+    if y.shape[1] != 1 or not 2 <= folds <= len(x):
+        raise DataError(
+            f"The lasso needs an outcome of numbers or two levels, and at least {folds} people for its folds."
+        )
+    fit = LassoCV(cv=KFold(folds, shuffle=True, random_state=seed), max_iter=20_000).fit(
+        ((x - x.mean()) / x.std(ddof=0)).fillna(0), y.iloc[:, 0]
+    )
+    score = 1 - fit.mse_path_.mean(axis=1).min() / y.iloc[:, 0].var(ddof=0)
+    return pd.DataFrame(
+        {
+            "term": x.columns,
+            "coefficient": fit.coef_,
+            "selected": fit.coef_ != 0,
+            "penalty": fit.alpha_,
+            "cv_r_squared": score,
+        }
+    )

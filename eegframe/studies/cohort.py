@@ -131,3 +131,11 @@ class Cohort(Settings):
         if not (found := [column for column in columns if key(column) == key(name)]):
             raise SettingsError(f"The cohort has no column {name!r}. {suggestion(name, columns)}")
         return found[0]
+
+    def levels(self, column: str | None = None) -> dict[str, str]:
+        """Each recording's name, with its text in a column: by default `group`, or blank if there is none."""
+        if column is None and "group" not in self.covariates:
+            return {member.name: "" for member in self}
+        return dict(
+            zip((member.name for member in self), map(str, self.table()[self.column(column or "group")]), strict=True)
+        )

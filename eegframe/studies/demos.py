@@ -9,7 +9,12 @@ from eegframe.files import atomic
 from eegframe.simulate import cohorts
 from eegframe.studies.study_files import template_text
 
-DEMOS: dict[str, Callable[[Path], object]] = {"connectivity": cohorts.resting_cohort, "polarity": cohorts.sleep_cohort}
+DEMOS: dict[str, Callable[[Path], object]] = {
+    "emergence": cohorts.anesthesia_cohort,
+    "connectivity": cohorts.resting_cohort,
+    "polarity": cohorts.sleep_cohort,
+    "connectome": cohorts.wavi_cohort,
+}
 _MARK = "# Written by `eegframe demo`, for a simulated cohort.\n"
 
 

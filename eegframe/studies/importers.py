@@ -51,7 +51,13 @@ def read_wavi_coherence(path: PathLike, bands: BandsLike | None = "standard") ->
         Coherence(bands=edges, spectrum=not edges, segment=_WAVI_SEGMENT / wavi.SFREQ),
         "band" if edges else "freq",
     )
-    about = {"units": "", "description": measure.declared()["coh"].about, "combine": "mean", "symmetry": "symmetric"}
+    about = {
+        "units": "",
+        "description": measure.declared()["coh"].about,
+        "combine": "mean",
+        "scale": "fisher_sqrt",
+        "symmetry": "symmetric",
+    }
     coords = {"period": np.array(["all"], dtype=object), **site_coords(sites), **axis_coords({axis: edges or freqs})}
     coords["n"] = (("period", "pair"), np.full((1, len(sites)), np.nan), {"units": measure.observation})
     coords["reason"] = (("period", "pair"), np.isnan(coh).any(axis=1)[None].astype(np.int8))

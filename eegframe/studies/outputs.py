@@ -63,8 +63,8 @@ class Folder:
 
 def write_outputs(results: StudyResults, plan: Plan, analyses: Mapping[str, Analysis], title: str) -> None:
     folder, report = Folder(results.folder), Report(title, results, plan)
-    for name in plan.measurements:
-        _write_measure(name, results, folder, report)
+    for name, measurement in plan.measurements.items():
+        _write_measure(name, measurement.tables, results, folder, report)
     for name, analysis in analyses.items():
         findings = Findings()
         try:
@@ -101,12 +101,12 @@ def _tables_of(result: Result) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "events", result.events
 
 
-def _write_measure(name: str, results: StudyResults, folder: Folder, report: Report) -> None:
+def _write_measure(name: str, with_tables: bool, results: StudyResults, folder: Folder, report: Report) -> None:
     keys, files = results.cohort.keys, dict[str, TextIO]()
     with ExitStack() as stack:
         for member, result in results.results(name):
             report.add_result(name, member, result)
-            for key, table in _tables_of(result):
+            for key, table in _tables_of(result) if with_tables else ():
                 if is_new := key not in files:
                     files[key] = stack.enter_context(folder.text("tables", name, f"{key}.csv"))
                 if is_new or len(table):

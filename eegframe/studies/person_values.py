@@ -1,7 +1,5 @@
 """From one recording's result to values that can be set beside other people's."""
 
-from collections import Counter
-
 import numpy as np
 import xarray as xr
 
@@ -9,15 +7,8 @@ from eegframe.measures.outputs import Combiner, combine
 from eegframe.measures.result import Result
 
 
-def electrode_names(result: Result) -> dict[str, str]:
-    """Each channel's electrode where that is unambiguous, so that `EEG T3-A2` in one file meets `T7` in another."""
-    electrodes = {name: facts["electrode"] for name, facts in result.info["channels"].items()}
-    counts = Counter(electrodes.values())
-    return {name: electrode if electrode and counts[electrode] == 1 else name for name, electrode in electrodes.items()}
-
-
 def by_electrode(array: xr.DataArray, result: Result) -> xr.DataArray:
-    names = electrode_names(result)
+    names = result.electrodes
     present = [name for name in ("channel", "ch1", "ch2") if name in array.coords]
     renamed = {name: np.array([names[label] for label in array[name].values], dtype=object) for name in present}
     return array.assign_coords({name: (array[name].dims, labels) for name, labels in renamed.items()})

@@ -107,7 +107,9 @@ class Study(Settings):
         with atomic(folder / "results" / ".gitignore") as scratch:  # also proves, before any work, that we can write
             scratch.write_text("*\n")
         shared, measurements = (self.read, self.montage, self.steps), self.measurements
-        digests = {name: settings_digest([shared, measurement]) for name, measurement in measurements.items()}
+        digests = {
+            name: settings_digest([shared, m.measure, m.epoching, m.steps, m.by]) for name, m in measurements.items()
+        }
         plan = Plan(*shared, measurements, digests, Store(folder / "results"))
         outcomes = self._outcomes(
             plan, Serial() if jobs == 1 else Processes(jobs), progress or (lambda done, total: None)

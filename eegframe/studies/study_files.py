@@ -36,7 +36,14 @@ _COHORTS: dict[str, Callable[..., Cohort]] = {
     "folder": Cohort.from_folder,
     "wavi": Cohort.from_wavi,
 }
-_OWN = ("epoching", "steps", "by", "periods", "optional")  # the keys of a measure that belong to its Measurement
+_OWN = (
+    "epoching",
+    "steps",
+    "by",
+    "periods",
+    "tables",
+    "optional",
+)  # the keys of a measure that belong to its Measurement
 _KEYS = ("format_version", "template", *attrs.fields_dict(Study))
 _PATH_LINE = re.compile(r'(?m)(\b(?:table|sample_list|bids|folder|wavi|use|file|reference)\s*=\s*)"([^"\n]*)"')
 

@@ -32,6 +32,7 @@ from eegframe.studies.store import Store
 class Measurement(Settings):
     """A measure as a study runs it: with its own `epoching` in place of the study's, and `steps` after the study's.
 
+    tables: false writes no CSV files and no figures, for a large result that only feeds analyses.
     periods: only these of the study's periods.
     optional: a recording that does not suit the measure, say for lack of a channel, is skipped and is no failure.
     """
@@ -41,6 +42,7 @@ class Measurement(Settings):
     steps: Sequence[Step] = attrs.field(default=(), kw_only=True)
     by: By = attrs.field(default="period", kw_only=True)
     periods: Names | None = attrs.field(default=None, kw_only=True)
+    tables: bool = attrs.field(default=True, kw_only=True)
     optional: bool = attrs.field(default=False, kw_only=True)
 
 

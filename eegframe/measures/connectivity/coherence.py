@@ -25,9 +25,15 @@ class Coherence(CrossSpectralMeasure):
     """
 
     outputs = {
-        "coh": Output(about="|Sxy|^2 / (Sxx Syy), from 0 to 1; near 1/n for unrelated signals."),
-        "icoh": Output(about="Im(Sxy) / sqrt(Sxx Syy), from -1 to 1; positive: ch1 leads.", symmetry="antisymmetric"),
-        "lcoh": Output(about="Im(Sxy) / sqrt(Sxx Syy - Re(Sxy)^2); positive: ch1 leads.", symmetry="antisymmetric"),
+        "coh": Output(scale="fisher_sqrt", about="|Sxy|^2 / (Sxx Syy), from 0 to 1; near 1/n for unrelated signals."),
+        "icoh": Output(
+            scale="fisher",
+            about="Im(Sxy) / sqrt(Sxx Syy), from -1 to 1; positive: ch1 leads.",
+            symmetry="antisymmetric",
+        ),
+        "lcoh": Output(
+            scale="fisher", about="Im(Sxy) / sqrt(Sxx Syy - Re(Sxy)^2); positive: ch1 leads.", symmetry="antisymmetric"
+        ),
     }
 
     window: Literal["hann", "tukey", "hann_symmetric", "hamming"] = "hann"

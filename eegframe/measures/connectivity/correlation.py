@@ -15,9 +15,9 @@ class Correlation(PairMeasure):
 
     window_seconds = 30
     outputs = {
-        "r": Output(about="Pearson's r over all the samples of the period or epoch."),
-        "r_mean": Output(about="Mean of the epochs' r."),
-        "r_median": Output(combine="median", about="Median of the epochs' r."),
+        "r": Output(scale="fisher", about="Pearson's r over all the samples of the period or epoch."),
+        "r_mean": Output(scale="fisher", about="Mean of the epochs' r."),
+        "r_median": Output(combine="median", scale="fisher", about="Median of the epochs' r."),
     }
     interim = {"moments": ""}
 

@@ -30,7 +30,11 @@ class MutualInformation(PairMeasure):
 
     window_seconds = 30
     outputs = {
-        "mi": Output("bits", about="entropy1 + entropy2 - joint_entropy. Biased upwards, the more so with many bins."),
+        "mi": Output(
+            "bits",
+            scale="log",
+            about="entropy1 + entropy2 - joint_entropy. Biased upwards, the more so with many bins.",
+        ),
         "entropy1": Output("bits", symmetry="directed", about="Entropy of ch1."),
         "entropy2": Output("bits", symmetry="directed", about="Entropy of ch2."),
         "joint_entropy": Output("bits", about="Entropy of the pair."),

@@ -26,7 +26,11 @@ class WaveletWPLI(WaveletMeasure):
     """
 
     outputs = {
-        "wpli": Output(dims="freq", about="|mean I| / mean |I|, I = Im(z1 conj(z2)); mean of epochs. Biased upwards."),
+        "wpli": Output(
+            dims="freq",
+            scale="fisher",
+            about="|mean I| / mean |I|, I = Im(z1 conj(z2)); mean of epochs. Biased upwards.",
+        ),
         **{name: attrs.evolve(output, dims="freq") for name, output in SURROGATE_OUTPUTS.items()},
     }
 

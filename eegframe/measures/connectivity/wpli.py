@@ -25,9 +25,15 @@ class WPLI(CrossSpectralMeasure):
 
     headline = "wpli_corrected"
     outputs = {
-        "wpli": Output(about="|sum I| / sum |I|, from 0 to 1; about 0.25 for 30 s of unrelated signals."),
-        "wpli_debiased": Output(about="Squared wPLI from products of segments that share no samples; 0 if unrelated."),
-        "wpli_corrected": Output(about="wpli minus its mean over circular shifts; 0 if unrelated.", needs="surrogates"),
+        "wpli": Output(
+            scale="fisher", about="|sum I| / sum |I|, from 0 to 1; about 0.25 for 30 s of unrelated signals."
+        ),
+        "wpli_debiased": Output(
+            scale="fisher", about="Squared wPLI from products of segments that share no samples; 0 if unrelated."
+        ),
+        "wpli_corrected": Output(
+            scale="fisher", about="wpli minus its mean over circular shifts; 0 if unrelated.", needs="surrogates"
+        ),
     }
 
     time_bandwidth: Positive = 2.0

@@ -52,7 +52,7 @@ class Spectrum(_Density):
     average: the `median` over segments resists brief artifacts, but keeps a whole period's spectra in memory.
     """
 
-    outputs = {"psd": Output("uV^2/Hz", about="One-sided density, averaged over segments.")}
+    outputs = {"psd": Output("uV^2/Hz", scale="log", about="One-sided density, averaged over segments.")}
 
     spectrum: bool = True
 
@@ -68,7 +68,7 @@ class BandPower(_Density):
     """
 
     outputs = {
-        "power": Output("uV^2", about="Density summed over the band's bins, times their width."),
+        "power": Output("uV^2", scale="log", about="Density summed over the band's bins, times their width."),
         "relative_power": Output(about="power over that of the total range, not over the sum of the bands."),
     }
 

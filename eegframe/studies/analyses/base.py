@@ -21,7 +21,7 @@ class Findings:
     tables: saved as `tables/NAME/KEY.csv`, and open to later analyses.
     figures: caption to Matplotlib or Bokeh figure.
     text: paragraphs for the report. `headlines` are also shown among its main findings.
-    shown: the tables that the report prints; by default all.
+    shown: the tables that the report prints, by default all; or their names with shorter forms to print.
     files: file name to a function that writes it, for example a model's `save`.
     """
 
@@ -29,7 +29,7 @@ class Findings:
     figures: Mapping[str, Any] = attrs.field(factory=dict)
     text: Sequence[str] = ()
     headlines: Sequence[str] = ()
-    shown: Sequence[str] | None = None
+    shown: Sequence[str] | Mapping[str, pd.DataFrame] | None = None
     files: Mapping[str, Callable[[Path], object]] = attrs.field(factory=dict)
 
 

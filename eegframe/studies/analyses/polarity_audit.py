@@ -18,7 +18,6 @@ from eegframe.recordings.steps.flip import Flip
 from eegframe.stats.regression import regress
 from eegframe.studies.analyses.base import Analysis, Findings
 from eegframe.studies.cohort import Cohort, Member
-from eegframe.studies.person_values import electrode_names
 from eegframe.studies.results import StudyResults
 
 _HJORTH = ["t_activity", "t_mobility", "t_complexity"]
@@ -135,7 +134,7 @@ def _channels(result: Result, spectra: list[np.ndarray]) -> pd.DataFrame:
         result.table()
         .drop(columns="period")
         .assign(
-            electrode=list(electrode_names(result).values()),
+            electrode=list(result.electrodes.values()),
             derivation=[derivation(channel["electrode"], channel["reference"]) for channel in facts],
             negative_gain=[channel["negative_gain"] for channel in facts],
         )

@@ -47,10 +47,17 @@ def table_block(table: pd.DataFrame, caption: str, file: str = "") -> dict[str, 
 
 
 def figure_block(figure: Any, caption: str, path: Callable[[str], Path]) -> dict[str, Any]:
-    """The figure for the page. It is also saved on its own, at `path(suffix)`."""
-    image = png(figure, dpi=110)
+    """The figure for the page. A Matplotlib one is also saved on its own, at `path(suffix)`, as PNG and PDF."""
+    if not hasattr(figure, "savefig"):
+        from bokeh.embed import json_item
+
+        return {"caption": caption, "bokeh": json_item(figure)}
+    image = png(figure, dpi=100)
     with atomic(path(".png")) as scratch:
         scratch.write_bytes(image)
+    figure.set_layout_engine("none")  # it is laid out now, which is most of the cost
+    with atomic(path(".pdf")) as scratch:
+        figure.savefig(scratch, format="pdf", dpi=200)
     return {"caption": caption, "png": base64.b64encode(image).decode()}
 
 

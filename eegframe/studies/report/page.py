@@ -1,8 +1,7 @@
 """Collecting the report's sections as a study's outputs are written, and rendering them."""
 
 import functools
-import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,7 @@ from eegframe.settings import describe
 from eegframe.studies.analyses.base import Analysis, Findings
 from eegframe.studies.cohort import Member
 from eegframe.studies.report.blocks import Section, figure_block, spelled, table_block
+from eegframe.studies.report.methods import first_sentence, methods
 from eegframe.studies.report.summaries import MeasureSummary
 from eegframe.studies.results import StudyResults
 from eegframe.studies.work import Plan
@@ -33,17 +33,20 @@ class Report:
         )
         self.summaries: dict[str, MeasureSummary] = {}
         self.analyses: list[Section] = []
-        self.headlines: list[tuple[str, str]] = []
+        self.headlines: list[tuple[str, str, str]] = []
         self.kept: dict[tuple, list[str]] = {}  # measures that kept the same data share a row
+        self.periods: dict[tuple, None] = {}
+        self.used: dict[str, Analysis] = {}
         self.notes: dict[tuple, None] = {}
 
     def add_result(self, name: str, member: Member, result: Result) -> None:
         ids = tuple(getattr(member, key) for key in self.keys)
         if name not in self.summaries:
-            self.summaries[name] = MeasureSummary(result)
+            self.summaries[name] = MeasureSummary(result, self.plan.measurements[name].tables)
         column = member.session if self.group == "session" else member.covariates.get("group")
         self.summaries[name].add(result, {"_subject": member.subject, "_column": column})
         self.notes |= dict.fromkeys((*ids, note) for note in result.notes)
+        self.periods |= dict.fromkeys((*ids, *period.values()) for period in result.info["periods"])
         if kept := result.info["kept"]:
             lost = [f"{count} {why}" for why, count in kept["dropped"].items()]
             lost += [f"{count} rejected for {channel}" for channel, count in kept["rejected"].items()]
@@ -57,17 +60,20 @@ class Report:
             self.kept.setdefault(row, []).append(name)
 
     def add_analysis(self, name: str, analysis: Analysis, findings: Findings) -> None:
-        about = (inspect.getdoc(type(analysis)) or "").partition("\n\n")[0]
+        about = f"{first_sentence(analysis)}."
         section = Section(
             name, analysis.title or name, [*findings.headlines, *findings.text] or [about], dict(findings.figures)
         )
         sources = [source for source in analysis.sources() if source in self.plan.measurements]
         if missing := list(dict.fromkeys(who for source in sources for who in self.results.missing(source))):
             section.text.append(f"Missing, because their recordings failed: {listing(missing)}.")
-        for key in findings.tables if findings.shown is None else findings.shown:
-            section.tables.append(table_block(findings.tables[key], key, f"tables/{name}/{key}.csv"))
+        shown = findings.tables if findings.shown is None else findings.shown
+        for key in shown:
+            table = shown[key] if isinstance(shown, Mapping) else findings.tables[key]
+            section.tables.append(table_block(table, key, f"tables/{name}/{key}.csv"))
+        self.used[name] = analysis
         section.settings = spelled(describe(analysis))
-        self.headlines += [(name, headline) for headline in findings.headlines]
+        self.headlines += [(name, section.title, headline) for headline in findings.headlines]
         self.analyses.append(section)
 
     def cohort_tables(self) -> dict[str, pd.DataFrame]:
@@ -79,6 +85,9 @@ class Report:
         return {
             "covariates": self.covariates,
             "kept": kept,
+            "periods": pd.DataFrame(
+                list(self.periods), columns=[*self.keys, "period", "start", "stop", "start_from", "stop_from"]
+            ),
             "notes": pd.DataFrame(list(self.notes), columns=[*self.keys, "note"]),
         }
 
@@ -102,7 +111,16 @@ class Report:
         environment = jinja2.Environment(
             loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
         )
-        context: dict[str, Any] = {"title": self.title, "version": eegframe.__version__, "headlines": self.headlines}
+        context: dict[str, Any] = {
+            "title": self.title,
+            "version": eegframe.__version__,
+            "headlines": self.headlines,
+            "bokeh": "",
+        }
+        if any("bokeh" in block for blocks in figures.values() for block in blocks):
+            from eegframe.plots.interactive import script
+
+            context["bokeh"] = script()
         return environment.get_template("page.html").render(parts=parts, figures=figures, **context)
 
     def _cohort(self) -> Section:
@@ -127,6 +145,14 @@ class Report:
                 f"from {minutes.min():.3g} to {minutes.max():.3g}."
             )
             section.tables.append(table_block(kept, "Data kept per recording", "tables/cohort/kept.csv"))
+        if len(periods := tables["periods"]):
+            spans = ((periods["stop"] - periods["start"]).astype(float) / 60).groupby(periods["period"], sort=False)
+            summary = spans.agg(
+                recordings="count", median_minutes="median", shortest="min", longest="max"
+            ).reset_index()
+            section.tables.insert(
+                0, table_block(summary, "Periods; tables/cohort/periods.csv says which markers set each")
+            )
         if len(notes):
             grouped = notes.groupby("note", sort=False)["subject"].agg(
                 recordings="size", subjects=lambda ids: listing(ids.unique(), 6)
@@ -156,14 +182,20 @@ class Report:
             )
         if missing := self.results.missing(name):
             section.text.append(f"Missing, because their recordings failed: {listing(missing)}.")
-        section.tables.append(table_block(summary.variables, f"Variables in tables/{name}/"))
+        section.tables.append(
+            table_block(summary.variables, f"Variables in tables/{name}/" if summary.drawn else "Variables")
+        )
         return section
 
     def _settings(self) -> Section:
         plan = self.plan
         lines = {"read": plan.read, "montage": plan.montage, "steps": plan.steps, **plan.measurements}
         text = "\n\n".join(f"{name} = {spelled(describe(value))}" for name, value in lines.items() if value)
-        return Section("cohort.settings", "Settings", settings=text)
+        plain = next(
+            (s.info["steps"] for name, s in self.summaries.items() if not plan.measurements[name].steps),
+            describe(plan.steps),
+        )
+        return Section("cohort.methods", "Methods", methods(plan, plain, self.used), settings=text)
 
 
 def _figure_path(place: Callable[[str, str], Path], section: str, number: int, suffix: str) -> Path:

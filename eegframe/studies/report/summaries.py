@@ -13,7 +13,7 @@ from eegframe.measures.result import Result, tidy
 from eegframe.plots.arrays import plot_array
 from eegframe.plots.figures import label_of
 from eegframe.plots.people import strip_plot
-from eegframe.studies.person_values import by_electrode, by_period, electrode_names, mean_over
+from eegframe.studies.person_values import by_electrode, by_period, mean_over
 
 
 class RunningMean:
@@ -60,7 +60,8 @@ class RunningMean:
 class MeasureSummary:
     """The cohort's mean of the headline variable, each recording's own mean of it, and what was NaN."""
 
-    def __init__(self, first: Result) -> None:
+    def __init__(self, first: Result, drawn: bool) -> None:
+        self.drawn = drawn
         self.info, self.variable = first.info, first.info["headline"]
         self.variables = pd.DataFrame(
             [(name, first[name].attrs["units"], first[name].attrs["description"]) for name in first.variables],
@@ -79,12 +80,12 @@ class MeasureSummary:
         self.reasons.update(result.reasons["reason"])
         counts = result["n"].values
         self.observations += [float(np.median(counts[counts > 0]))] if (counts > 0).any() else []
-        if self.variable not in result.variables or not result[self.variable].size:
+        if not self.drawn or self.variable not in result.variables or not result[self.variable].size:
             return
         if result[self.variable].dtype == object:
             self.categories.update(label or "none" for label in result[self.variable].values.ravel())
             return
-        array, names = by_electrode(by_period(result[self.variable]), result), electrode_names(result)
+        array, names = by_electrode(by_period(result[self.variable]), result), result.electrodes
         site = next((dim for dim in ("pair", "channel") if dim in array.dims), None)
         overall = mean_over(array, site) if site else array
         if any(array[dim].dtype.kind in "fi" for dim in overall.dims):

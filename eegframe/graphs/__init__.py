@@ -1,0 +1,1 @@
+"""Connectomes, reference populations, states and their Markov models."""
