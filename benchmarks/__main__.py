@@ -15,16 +15,12 @@ def main():
     warnings.simplefilter("ignore")  # the peers' advice about these workloads
     from benchmarks.timing import run
 
-    print("| Workload | Peer | Peer (s) | eegframe (s) | Ratio | Largest difference |\n|---|---|--:|--:|--:|--:|")
+    print("| Workload | Peer | Peer s | Ours s | Ratio | Floor s | Peer MB | Ours MB | Difference |")
+    print("|---|---|" + "--:|" * 7)
     with tempfile.TemporaryDirectory() as folder:
         for group in sys.argv[1:] or GROUPS:
             for race in importlib.import_module(f"benchmarks.{group}").races(Path(folder)):
-                theirs, ours, difference = run(race)
-                agreement = "not comparable" if difference is None else f"{difference:.0e}"
-                print(
-                    f"| {race.name} | {race.peer} | {theirs:.2f} | {ours:.3f} | {theirs / ours:.1f} | {agreement} |",
-                    flush=True,
-                )
+                print("|", " | ".join(run(race)), "|", flush=True)
 
 
 main()

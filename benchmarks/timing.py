@@ -1,7 +1,12 @@
 """Timing a peer and eegframe in turn on the same input, after checking that they agree."""
 
+import ctypes
+import gc
+import re
 import time
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +25,7 @@ class Race(NamedTuple):
     ours: Callable
     disagreement: Callable | None
     tolerance: float = 0.0
+    floor: Callable | None = None  # reading and transforming, which any method must do
 
 
 def timed(function):
@@ -30,17 +36,38 @@ def timed(function):
 
 def run(race, rounds=3):
     """The best of several rounds of each side. The first call of ours, which may compile, is not timed."""
-    ours = race.ours()
-    peer_seconds, theirs = timed(race.theirs)
+    ours, first = race.ours(), []
+    peer_memory = peak_megabytes(lambda: first.extend(timed(race.theirs)))
+    peer_seconds, theirs = first
     difference = race.disagreement(theirs, ours) if race.disagreement else None
     if difference is not None and not difference <= race.tolerance:
         raise SystemExit(f"{race.name}: the results differ by {difference:g}, more than {race.tolerance:g}.")
     own_seconds = np.inf
     for _ in range(rounds):
         own_seconds = min(own_seconds, timed(race.ours)[0], timed(race.ours)[0])
-        if peer_seconds < 20:
+        if peer_seconds < 5:
             peer_seconds = min(peer_seconds, timed(race.theirs)[0])
-    return peer_seconds, own_seconds, difference
+    floor = f"{min(timed(race.floor)[0] for _ in range(rounds)):.3f}" if race.floor else ""
+    times = [f"{peer_seconds:.2f}", f"{own_seconds:.3f}", f"{peer_seconds / own_seconds:.1f}", floor]
+    memory = [f"{peer_memory:.0f}", f"{peak_megabytes(race.ours):.0f}"]
+    return [race.name, race.peer, *times, *memory, "not comparable" if difference is None else f"{difference:.0e}"]
+
+
+def peak_megabytes(function):
+    """How far resident memory rises during a call, which also counts what C++ allocates. Linux only."""
+    if not (status := Path("/proc/self/status")).exists():
+        return np.nan
+
+    def megabytes(key):
+        return int(re.search(rf"{key}:\s*(\d+)", status.read_text())[1]) / 1024
+
+    gc.collect()
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)  # or memory freed earlier would be reused unseen
+    Path("/proc/self/clear_refs").write_text("5")
+    before = megabytes("VmRSS")
+    function()
+    return megabytes("VmHWM") - before
 
 
 def workload(channels):

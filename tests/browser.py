@@ -31,7 +31,7 @@ def browser():
             page.wait_for_function(
                 "() => !window.Bokeh || Bokeh.documents.length && Bokeh.documents.every(d => d.is_idle)"
             )
-            assert problems == []
+            assert problems == [], problems
             assert page.evaluate("[...document.images].every(image => image.naturalWidth > 100)")
             return page
 

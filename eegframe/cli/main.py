@@ -51,17 +51,22 @@ def run(
         Path | None, typer.Option(help="Where results, tables and the report go.  [default: out, beside the file]")
     ] = None,
     jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler whose workers share this file system.")
+    ] = None,
 ) -> None:
     """Run a study. A rerun computes only what changed.
 
     Exit status: 0 all done; 1 some recordings failed and the rest are done; 2 nothing could start.
     """
-    _run(eegframe.Study.load(study), out or study.parent / "out", jobs)
+    _run(eegframe.Study.load(study), out or study.parent / "out", jobs, scheduler=scheduler)
 
 
-def _run(study: "eegframe.Study", out: Path, jobs: int | None, show: Callable | None = None) -> None:
+def _run(
+    study: "eegframe.Study", out: Path, jobs: int | None, show: Callable | None = None, scheduler: str | None = None
+) -> None:
     with printing.progress_bar() as progress:
-        results = study.run(out, jobs, progress=progress)
+        results = study.run(out, jobs, cluster=scheduler, progress=progress)
     if show:
         show(results)
     printing.study_outcome(results)

@@ -1,11 +1,13 @@
 """FIR design, filtering and resampling along the last axis of channel x time arrays."""
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from scipy import fft, signal
 
+from eegframe.dsp.threads import in_threads, thread_count
 from eegframe.errors import SettingsError
 
 _HAMMING_WIDTH = 3.3  # a Hamming-windowed sinc of n taps has a slope 3.3 / n of the sampling rate wide
@@ -51,16 +53,20 @@ def convolve(data: np.ndarray, taps: np.ndarray) -> np.ndarray:
     hop = size - overlap
     pieces = -(-length // hop)
     response = fft.rfft(taps, size)
-    result = np.empty((*data.shape[:-1], pieces, hop))
-    padded = np.zeros(pieces * hop + overlap)
-    frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
-    at_once = max(65536 // size, 1)
-    for index in np.ndindex(data.shape[:-1]):
-        padded[overlap // 2 : overlap // 2 + length] = data[index]
-        for first in range(0, pieces, at_once):
-            spectra = fft.rfft(frames[first : first + at_once])
-            spectra *= response
-            result[index][first : first + at_once] = fft.irfft(spectra, size, overwrite_x=True)[:, overlap:]
+    rows, at_once = data.reshape(math.prod(data.shape[:-1]), length), max(65536 // size, 1)
+    result = np.empty((len(rows), pieces, hop))
+
+    def run(part: slice) -> None:
+        padded = np.zeros(pieces * hop + overlap)
+        frames = np.lib.stride_tricks.sliding_window_view(padded, size)[::hop]
+        for row, out in zip(rows[part], result[part], strict=True):
+            padded[overlap // 2 : overlap // 2 + length] = row
+            for first in range(0, pieces, at_once):
+                spectra = fft.rfft(frames[first : first + at_once])
+                spectra *= response
+                out[first : first + at_once] = fft.irfft(spectra, size, overwrite_x=True)[:, overlap:]
+
+    in_threads(run, len(rows), data.size)
     return result.reshape(*data.shape[:-1], -1)[..., :length]
 
 
@@ -155,9 +161,10 @@ def analytic_bands(
 ) -> Iterator[np.ndarray]:
     """A zero-phase Butterworth filter and the Hilbert transform for each band, from one FFT, without the margins."""
     size = fft.next_fast_len(data.shape[-1], real=True)
-    spectrum = fft.rfft(data - data.mean(axis=-1, keepdims=True), size)
+    spectrum = fft.rfft(data - data.mean(axis=-1, keepdims=True), size, workers=thread_count())
     for band in bands:
-        yield fft.ifft(spectrum * _analytic_gain(band, order, sfreq, size), size)[..., margin : data.shape[-1] - margin]
+        passed = spectrum * _analytic_gain(band, order, sfreq, size)
+        yield fft.ifft(passed, size, workers=thread_count())[..., margin : data.shape[-1] - margin]
 
 
 @functools.lru_cache(maxsize=16)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import fft
 
 from eegframe.dsp.compiled import Index, inlined, kernel
+from eegframe.dsp.threads import in_threads
 from eegframe.errors import SettingsError
 
 _BUFFER = 1 << 16  # samples transformed per call: few enough to stay in the processor's fast caches
@@ -64,25 +65,29 @@ class Transform:
         usable, offset = np.empty((2, len(data), len(starts)), dtype=bool)
         per_channel = planes[0, 0, 0].size
         channels = max(_BUFFER // (per_channel * self.size), 1)
-        buffer = np.empty(
-            (4, channels * per_channel, self.size // 4 + 1) if folded else (1, channels * per_channel, self.size)
-        )
         columns = planes.reshape(len(planes), 2, -1)
-        for first in range(0, len(data), channels):
-            for channel in range(first, last := min(first + channels, len(data))):
-                series = np.ascontiguousarray(data[channel]).view()
-                series.flags.writeable = False  # one compiled version serves all callers
-                row = (channel - first) * per_channel
-                _taper(series, starts, offsets, tapers, self.detrend, buffer, row, usable[channel], offset[channel])
-            out = columns[..., first * per_channel : last * per_channel]
-            if folded:
-                for quarter, (plane, wanted, basis) in zip(
-                    buffer, _bases(self.size, bins.start, bins.stop), strict=True
-                ):
-                    np.matmul(basis, quarter[: out.shape[-1]].T, out=out[wanted, plane])
-            else:
-                spectra = fft.rfft(buffer[0, : out.shape[-1]])[:, bins].T
-                out[:, 0], out[:, 1] = spectra.real, spectra.imag
+
+        def run(part: slice) -> None:
+            buffer = np.empty(
+                (4, channels * per_channel, self.size // 4 + 1) if folded else (1, channels * per_channel, self.size)
+            )
+            for first in range(part.start, part.stop, channels):
+                for channel in range(first, last := min(first + channels, len(data))):
+                    series = np.ascontiguousarray(data[channel]).view()
+                    series.flags.writeable = False  # one compiled version serves all callers
+                    row = (channel - first) * per_channel
+                    _taper(series, starts, offsets, tapers, self.detrend, buffer, row, usable[channel], offset[channel])
+                out = columns[..., first * per_channel : last * per_channel]
+                if folded:
+                    for quarter, (plane, wanted, basis) in zip(
+                        buffer, _bases(self.size, bins.start, bins.stop), strict=True
+                    ):
+                        np.matmul(basis, quarter[: out.shape[-1]].T, out=out[wanted, plane])
+                else:
+                    spectra = fft.rfft(buffer[0, : out.shape[-1]])[:, bins].T
+                    out[:, 0], out[:, 1] = spectra.real, spectra.imag
+
+        in_threads(run, len(data), len(data) * per_channel * self.size, channels)
         return Coefficients(planes, usable, offset)
 
 

@@ -58,7 +58,11 @@ class EventDetector(Measure):
     def summarise(self, events: Arrays, examined: Intervals, trace: Trace) -> dict[str, float]:
         """The variables of one channel in one period or epoch, from its events."""
         count, minutes = len(events["onset"]), examined.duration / 60
-        columns = {name: output for name, output in self.declared().items() if name in events}
+        columns = {
+            name: output
+            for name, output in Measure.declared(self, {**self.outputs, **_COUNTS}).items()
+            if name in events
+        }
         means = {name: float(combine(events[name], out.combine, out.unit)) for name, out in columns.items()}
         return means | {"count": count, "density": count / minutes, "minutes": minutes}
 

@@ -5,6 +5,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
+import h5netcdf
 import h5py
 import numpy as np
 import pandas as pd
@@ -34,7 +35,8 @@ def save(
         "layout": json.dumps({"variables": list(dataset.data_vars), "all": layout}),
     }
     content = io.BytesIO()  # in memory first: HDF5 does not survive a full disk
-    stored.to_netcdf(content, engine="h5netcdf")
+    with h5netcdf.File(content, "w") as file:  # `to_netcdf` would ask any running Dask scheduler for a lock
+        stored.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False))
     with atomic(path) as scratch:
         scratch.write_bytes(content.getbuffer())
 

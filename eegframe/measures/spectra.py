@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -26,8 +26,13 @@ class Bins:
     def sum(self, values: np.ndarray) -> np.ndarray:
         if (np.diff(self.columns) == 1).all():
             return values[..., self.columns[:, 0]]
-        sums = [values[..., a:b].sum(axis=-1) if b > a else values[..., 0] * np.nan for a, b in self.columns.tolist()]
-        return np.stack(sums, axis=-1)
+        return self.reduce(lambda part, _: part.sum(axis=-1), values)
+
+    def reduce(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+        """`function(values, freqs)` of each column's own bins, which takes away the last axis."""
+        nothing = values[..., 0] * np.nan
+        found = [function(values[..., a:b], self.freqs[a:b]) if b > a else nothing for a, b in self.columns.tolist()]
+        return np.stack(found, axis=-1)
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -22,7 +22,7 @@ class Intervals:
         reach = np.maximum.accumulate(bounds[:, 1])
         opens = np.ones(len(bounds), dtype=bool)
         opens[1:] = bounds[1:, 0] > reach[:-1] + TOLERANCE
-        self.bounds = np.column_stack([bounds[opens, 0], reach[np.roll(opens, -1)]])
+        self.bounds = np.column_stack([bounds[opens, 0], reach[np.concatenate([opens[1:], opens[:1]])]])
         self.bounds.flags.writeable = False
 
     @property
@@ -61,10 +61,15 @@ class Intervals:
         return Intervals(edges[edges[:, 0] < edges[:, 1]])
 
     def __and__(self, other: "Intervals") -> "Intervals":
-        return ~(~self | ~other)
+        first = np.searchsorted(other.stops, self.starts, side="right")
+        counts = (np.searchsorted(other.starts, self.stops) - first).clip(0)
+        own = np.repeat(np.arange(len(self)), counts)
+        theirs = np.arange(len(own)) + (first + counts - np.cumsum(counts))[own]
+        starts = np.maximum(self.starts[own], other.starts[theirs])
+        return Intervals(np.column_stack([starts, np.minimum(self.stops[own], other.stops[theirs])]))
 
     def __sub__(self, other: "Intervals") -> "Intervals":
-        return ~(~self | other)
+        return self & ~other
 
     def pad(self, seconds: float) -> "Intervals":
         """Each span widened on both sides; a negative value narrows it."""

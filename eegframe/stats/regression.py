@@ -80,12 +80,20 @@ def _logistic(people: pd.DataFrame, outcome: str, x: pd.DataFrame) -> pd.DataFra
             for term in x
         ]
         table = _summary(fit, n=len(x), r_squared=1 - fit.deviance / fit.null_deviance, note="")
-    # The chi-square is too eager in small samples; this F reference holds near its level from about ten people.
-    table["p"] = stats.f.sf(np.array(gains) * fit.df_resid / len(x), 1, fit.df_resid)
-    if (abs(fit.fittedvalues - y) < 1e-8).any():
+    # The chi-square is too eager in small samples. This is the F that the same likelihood ratio has in least squares.
+    table["p"] = stats.f.sf(np.expm1(np.array(gains) / len(x)) * fit.df_resid, 1, fit.df_resid)
+    if _separated(x, y):
         table[["estimate", "se", "ci_low", "ci_high", "statistic"]] = np.nan
         table["note"] = "The predictors separate the levels, so the estimates are infinite."
     return table
+
+
+def _separated(x: pd.DataFrame, y: pd.Series) -> bool:
+    """Whether some direction puts nobody on the wrong side, and somebody on the right one."""
+    from scipy.optimize import linprog
+
+    signed = (x / x.abs().max()).mul(2 * y - 1, axis=0).to_numpy()
+    return bool(linprog(-signed.sum(axis=0), -signed, np.zeros(len(x)), bounds=(-1, 1)).fun < -1e-6)
 
 
 def correlation_matrix(table: pd.DataFrame, columns: Columns, *, subject: str | None = "subject") -> pd.DataFrame:

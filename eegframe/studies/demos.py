@@ -31,6 +31,7 @@ def write_demo(name: str, folder: Path) -> Path:
         raise FileError(f"{folder} holds files that are not a demo's. Choose an empty folder with --out.")
     with atomic(study) as scratch:
         text = re.sub(r'(?m)^title = "(.*)"', r'title = "\1 (simulated data)"', template_text(name), count=1)
+        text = text.replace("# ica = false", "ica = false  # to keep the demo short")
         scratch.write_text(_MARK + text, encoding="utf-8", newline="\n")
     DEMOS[name](folder)
     return study

@@ -15,6 +15,7 @@ from eegframe.files import atomic
 from eegframe.measures.result import Result
 from eegframe.studies.analyses.base import Analysis, Findings
 from eegframe.studies.csv_files import write_rows
+from eegframe.studies.executors import Executor
 from eegframe.studies.report.page import Report
 from eegframe.studies.results import StudyResults, identified
 from eegframe.studies.work import Plan, explained, without_file_names
@@ -61,7 +62,9 @@ class Folder:
             scratch.write_text(json.dumps(self.written))
 
 
-def write_outputs(results: StudyResults, plan: Plan, analyses: Mapping[str, Analysis], title: str) -> None:
+def write_outputs(
+    results: StudyResults, plan: Plan, analyses: Mapping[str, Analysis], title: str, executor: Executor
+) -> None:
     folder, report = Folder(results.folder), Report(title, results, plan)
     for name, measurement in plan.measurements.items():
         _write_measure(name, measurement.tables, results, folder, report)
@@ -80,7 +83,7 @@ def write_outputs(results: StudyResults, plan: Plan, analyses: Mapping[str, Anal
         folder.table(table, "tables", "cohort", f"{key}.csv")
     folder.table(_index(results, plan), "results", "index.csv")
     folder.table(results.failures, "failures.csv")
-    page = report.render(lambda section, name: folder.place("figures", section, name))
+    page = report.render(lambda section, name: folder.place("figures", section, name), executor)
     with folder.text("report.html") as file:
         file.write(page)
     folder.remove_stale()

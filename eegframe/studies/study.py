@@ -4,6 +4,7 @@ import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import attrs
 import cloudpickle
@@ -18,6 +19,7 @@ from eegframe.recordings.readers.options import ReadOptions
 from eegframe.recordings.steps.base import Step
 from eegframe.settings import AtLeastOne, Settings, checked
 from eegframe.studies.analyses.base import Analysis
+from eegframe.studies.cluster import Cluster
 from eegframe.studies.cohort import Cohort
 from eegframe.studies.executors import Executor, Processes, Serial, WorkerDied, cores
 from eegframe.studies.fingerprints import settings_digest
@@ -96,11 +98,17 @@ class Study(Settings):
         return full
 
     def run(
-        self, out: PathLike, jobs: int | None = None, *, progress: Callable[[int, int], None] | None = None
+        self,
+        out: PathLike,
+        jobs: int | None = None,
+        *,
+        cluster: Any = None,
+        progress: Callable[[int, int], None] | None = None,
     ) -> StudyResults:
         """Compute what `out` does not yet hold, then write the tables and the report there.
 
         jobs: worker processes; by default one per core. With 1, all runs in this process.
+        cluster: a Dask `Client`, or a scheduler's address. Its workers must see the recordings and `out`.
         progress: called with the number of recordings done and their total.
         """
         folder, jobs = Path(out).absolute(), min(checked(jobs, AtLeastOne | None, "jobs") or cores(), len(self.cohort))
@@ -111,11 +119,12 @@ class Study(Settings):
             name: settings_digest([shared, m.measure, m.epoching, m.steps, m.by]) for name, m in measurements.items()
         }
         plan = Plan(*shared, measurements, digests, Store(folder / "results"))
+        local: Executor = Serial() if jobs == 1 else Processes(jobs)
         outcomes = self._outcomes(
-            plan, Serial() if jobs == 1 else Processes(jobs), progress or (lambda done, total: None)
+            plan, local if cluster is None else Cluster(cluster), progress or (lambda done, total: None)
         )
         results = StudyResults(self.cohort, folder, plan, outcomes)
-        write_outputs(results, plan, self.analyses, self.title)
+        write_outputs(results, plan, self.analyses, self.title, local)
         return results
 
     def _outcomes(self, plan: Plan, executor: Executor, progress: Callable[[int, int], None]) -> list[Outcome]:

@@ -29,7 +29,7 @@ def folder(tmp_path):
 
 @pytest.fixture
 def no_figures(monkeypatch):
-    monkeypatch.setattr(Report, "render", lambda self, place: "")
+    monkeypatch.setattr(Report, "render", lambda *args: "")
 
 
 def run(folder, text=STUDY, jobs=1):

@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eegframe.dsp.threads import in_threads
 from eegframe.dsp.wavelets import lag_indices
 from eegframe.measures.base import Arrays
 from eegframe.measures.batches import Batch
@@ -53,13 +54,18 @@ class WaveletWPLI(WaveletMeasure):
         # I changes no faster than the wavelet is wide, so the test can skip samples. It treats the data as it treats
         # each surrogate, and so stays exact.
         steps = np.maximum(bank.fwhms * batch.sfreq // _SAMPLES_PER_FWHM, 1).astype(int)
-        for epoch, (data, rng) in enumerate(zip(batch.data, batch.generators(self.seed), strict=True)):
-            draws = np.r_[0, rng.random(self.surrogates)]
-            for column, signals in enumerate(bank.transforms(data, batch.margin, batch.sfreq)):
-                wpli[epoch, :, column] = lag_indices(signals, first, second, np.zeros(1, dtype=np.int64))[:, 0]
-                if self.surrogates:
-                    coarse = signals[:, :: steps[column]]
-                    trials[epoch, :, column] = lag_indices(
-                        coarse, first, second, (draws * coarse.shape[1]).astype(np.int64)
-                    )
+        generators = batch.generators(self.seed)
+
+        def run(part: slice) -> None:
+            for epoch, data in enumerate(batch.data[part], part.start):
+                draws = np.r_[0, generators[epoch].random(self.surrogates)]
+                for column, signals in enumerate(bank.transforms(data, batch.margin, batch.sfreq)):
+                    wpli[epoch, :, column] = lag_indices(signals, first, second, np.zeros(1, dtype=np.int64))[:, 0]
+                    if self.surrogates:
+                        coarse = signals[:, :: steps[column]]
+                        trials[epoch, :, column] = lag_indices(
+                            coarse, first, second, (draws * coarse.shape[1]).astype(np.int64)
+                        )
+
+        in_threads(run, len(batch.data), batch.data.size * len(bank.freqs))
         return {"wpli": wpli} | ({"trials": trials} if self.surrogates else {})

@@ -5,6 +5,7 @@ import numpy as np
 
 from eegframe.dsp.cross_kernels import lag_sums, shifted_lag_sums
 from eegframe.dsp.spectra import Transform
+from eegframe.dsp.threads import in_threads
 from eegframe.errors import SettingsError
 from eegframe.measures.base import Arrays
 from eegframe.measures.from_spectra import CrossSpectralMeasure
@@ -54,15 +55,20 @@ class WPLI(CrossSpectralMeasure):
     def accumulate(self, spectra: Spectra) -> Arrays:
         sites, transform = spectra.sites, self.transform(spectra.bins.sfreq)
         reach = -(-transform.length // transform.hop)
-        sums = {
-            "lags": lag_sums(spectra.planes, sites.first, sites.second, _overlaps(spectra, transform.length, reach)),
-            "power": spectra.channel_power(),
-            "null": np.zeros((len(spectra.bins.freqs), len(sites), self.surrogates, 2)),
-        }
-        for group in spectra.groups() if self.surrogates else ():
-            draws = np.random.default_rng([self.seed, int(group.starts[0])]).random(self.surrogates)
-            shifted_lag_sums(group.planes, group.valid, *sites.by_name(), draws, max(reach, 2), sums["null"])
-        return sums
+        null = np.zeros((len(spectra.bins.freqs), len(sites), self.surrogates, 2))
+        overlaps, groups = (
+            _overlaps(spectra, transform.length, reach),
+            list(spectra.groups() if self.surrogates else ()),
+        )
+
+        def run(bins: slice) -> np.ndarray:
+            for group in groups:
+                draws = np.random.default_rng([self.seed, int(group.starts[0])]).random(self.surrogates)
+                shifted_lag_sums(group.planes[bins], group.valid, *sites.by_name(), draws, max(reach, 2), null[bins])
+            return lag_sums(spectra.planes[bins], sites.first, sites.second, overlaps)
+
+        lags = np.concatenate(in_threads(run, len(null), len(null) * len(sites) * len(spectra.starts)))
+        return {"lags": lags, "power": spectra.channel_power(), "null": null}
 
     def from_sums(self, sums: Arrays, bins: Bins, sites: Sites) -> Arrays:
         signed, absolute, shared, shared_absolute = sums["lags"].T

@@ -1,12 +1,13 @@
 """The aperiodic part of the spectrum, and the peaks above it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import attrs
 import numpy as np
 
 from eegframe.bands import Bands, as_bands, in_band
+from eegframe.dsp.fast_fits import fit_compiled
 from eegframe.dsp.spectral_fits import Model, describe_peaks, fit_with_fooof
 from eegframe.errors import DataError, SettingsError, listing
 from eegframe.measures.base import Measure, Outputs
@@ -33,6 +34,7 @@ class Aperiodic(Measure):
     knee: fit log10 P = offset - log10(knee + f^exponent). On spectra without a knee this inflates the exponent.
     spectrum: what is fitted. Welch by default, since tapers smear the steep low end.
     peak_widths, max_peaks, min_height, threshold: fooof's limits on peaks.
+    fitter: `compiled` is the same method without a knee, many times faster. `fooof` is the reference.
     """
 
     observation = "segments"
@@ -62,8 +64,11 @@ class Aperiodic(Measure):
     max_peaks: AtLeastOne = 4
     min_height: NonNegative = 0.15
     threshold: Positive = 2.0
+    fitter: Literal["fooof", "compiled"] = "fooof"
 
     def validate(self) -> None:
+        if self.knee and self.fitter == "compiled":
+            raise SettingsError("The compiled fitter has no knee. Use fitter='fooof'.")
         if not self.spectrum.spectrum or self.spectrum.channels or self.spectrum.bands:
             raise SettingsError(
                 "Aperiodic chooses its spectrum's channels and bins itself. Use channels= and freq_range=."
@@ -108,7 +113,8 @@ class Aperiodic(Measure):
                 f"freq_range {edges} holds {inside.sum()} bins. Widen it, or lengthen the spectrum's segment."
             )
         model = Model(self.knee, self.peak_widths, self.max_peaks, self.min_height, self.threshold)
-        fits = fit_with_fooof(freqs[inside], psd[..., inside].reshape(-1, inside.sum()), model)
+        fit = fit_with_fooof if self.fitter == "fooof" else fit_compiled
+        fits = fit(freqs[inside], psd[..., inside].reshape(-1, inside.sum()), model)
         found = dict(
             zip(("offset", "knee", "exponent", "r_squared", "error"), (*fits.aperiodic.T, *fits.quality.T), strict=True)
         )

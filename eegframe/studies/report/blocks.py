@@ -1,8 +1,10 @@
 """Tables, figures and settings in the form that the page's template prints. The template escapes all text."""
 
 import base64
+import functools
+import io
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +14,10 @@ import pandas as pd
 
 from eegframe.files import atomic
 from eegframe.plots.figures import png
+from eegframe.studies.executors import Executor, Serial, WorkerDied
 
 MOST_ROWS = 200
+_WORTH_WORKERS = 16  # fewer figures are drawn before workers would have started
 
 
 @attrs.define
@@ -46,19 +50,38 @@ def table_block(table: pd.DataFrame, caption: str, file: str = "") -> dict[str, 
     }
 
 
-def figure_block(figure: Any, caption: str, path: Callable[[str], Path]) -> dict[str, Any]:
-    """The figure for the page. A Matplotlib one is also saved on its own, at `path(suffix)`, as PNG and PDF."""
-    if not hasattr(figure, "savefig"):
-        from bokeh.embed import json_item
+def figure_blocks(
+    sections: Sequence[Section], place: Callable[[str, str], Path], executor: Executor
+) -> dict[str, list[dict[str, Any]]]:
+    """Each section's figures for the page. Matplotlib's are also saved singly, at `place(section, file)`."""
+    blocks: dict[str, list[dict[str, Any]]] = {section.name: [] for section in sections}
+    static = []
+    for section in sections:
+        for number, (caption, figure) in enumerate(section.figures.items(), 1):
+            block: dict[str, Any] = {"caption": caption}
+            blocks[section.name].append(block)
+            if hasattr(figure, "savefig"):
+                static.append((block, [place(section.name, f"{number}.{kind}") for kind in ("png", "pdf")], figure))
+            else:
+                from bokeh.embed import json_item
 
-        return {"caption": caption, "bokeh": json_item(figure)}
-    image = png(figure, dpi=100)
-    with atomic(path(".png")) as scratch:
-        scratch.write_bytes(image)
+                block["bokeh"] = json_item(figure)
+    tasks = [functools.partial(_drawn, figure) for *_, figure in static]
+    for index, contents in (executor if len(tasks) > _WORTH_WORKERS else Serial()).run(tasks):
+        block, paths, figure = static[index]
+        contents = _drawn(figure) if isinstance(contents, WorkerDied) else contents
+        block["png"] = base64.b64encode(contents[0]).decode()
+        for path, content in zip(paths, contents, strict=True):
+            with atomic(path) as scratch:
+                scratch.write_bytes(content)
+    return blocks
+
+
+def _drawn(figure: Any) -> tuple[bytes, bytes]:
+    image, document = png(figure), io.BytesIO()
     figure.set_layout_engine("none")  # it is laid out now, which is most of the cost
-    with atomic(path(".pdf")) as scratch:
-        figure.savefig(scratch, format="pdf", dpi=200)
-    return {"caption": caption, "png": base64.b64encode(image).decode()}
+    figure.savefig(document, format="pdf", dpi=200)
+    return image, document.getvalue()
 
 
 def spelled(value: Any) -> str:

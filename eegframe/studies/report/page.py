@@ -1,6 +1,5 @@
 """Collecting the report's sections as a study's outputs are written, and rendering them."""
 
-import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,8 @@ from eegframe.measures.result import Result
 from eegframe.settings import describe
 from eegframe.studies.analyses.base import Analysis, Findings
 from eegframe.studies.cohort import Member
-from eegframe.studies.report.blocks import Section, figure_block, spelled, table_block
+from eegframe.studies.executors import Executor
+from eegframe.studies.report.blocks import Section, figure_blocks, spelled, table_block
 from eegframe.studies.report.methods import first_sentence, methods
 from eegframe.studies.report.summaries import MeasureSummary
 from eegframe.studies.results import StudyResults
@@ -91,7 +91,7 @@ class Report:
             "notes": pd.DataFrame(list(self.notes), columns=[*self.keys, "note"]),
         }
 
-    def render(self, place: Callable[[str, str], Path]) -> str:
+    def render(self, place: Callable[[str, str], Path], executor: Executor) -> str:
         measures = [self._measure(name) for name in self.plan.measurements]
         parts = {
             "Design": [self._cohort(), self._kept()],
@@ -99,18 +99,12 @@ class Report:
             "Measures": measures,
             "Methods": [self._settings()],
         }
-        figures = {
-            section.name: [
-                figure_block(figure, caption, functools.partial(_figure_path, place, section.name, number))
-                for number, (caption, figure) in enumerate(section.figures.items(), 1)
-            ]
-            for sections in parts.values()
-            for section in sections
-        }
+        figures = figure_blocks([section for sections in parts.values() for section in sections], place, executor)
         loader = jinja2.PackageLoader("eegframe.studies.report", ".")
         environment = jinja2.Environment(
             loader=loader, autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
         )
+        environment.policies["json.dumps_kwargs"] = {}  # unsorted: Bokeh defines each model before it refers to it
         context: dict[str, Any] = {
             "title": self.title,
             "version": eegframe.__version__,
@@ -196,10 +190,6 @@ class Report:
             describe(plan.steps),
         )
         return Section("cohort.methods", "Methods", methods(plan, plain, self.used), settings=text)
-
-
-def _figure_path(place: Callable[[str, str], Path], section: str, number: int, suffix: str) -> Path:
-    return place(section, f"{number}{suffix}")
 
 
 def _describable(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

@@ -100,3 +100,14 @@ def test_interactive_pages_work_offline(tmp_path, browse):
         sites=[("frontal", "parietal")], path=tmp_path / "b.html"
     )
     assert [browse(tmp_path / name).locator(".bk-Figure").count() for name in ("a.html", "b.html")] == [3, 2]
+
+
+def test_the_compiled_fitter_agrees_with_fooof_on_real_spectra(data):
+    recordings = [ef.Recording.read(path) for path in sorted((data / "rest-eegmat").glob("*_1.edf"))]
+    measures = [ef.Aperiodic(), ef.Aperiodic(fitter="compiled")]
+    pairs = [ef.compute(measures, recording) for recording in recordings]
+    for name, limit in (("exponent", 0.02), ("offset", 0.02), ("r_squared", 0.005), ("peak_frequency", 0.25)):
+        reference, fast = (np.hstack([pair[side][name].values for pair in pairs]) for side in (0, 1))
+        print("RATE", name, np.isclose(reference, fast, 0, limit, equal_nan=True).mean(), fast.size)
+        assert np.isclose(reference, fast, 0, limit, equal_nan=True).mean() >= 0.95
+    ef.check_measure(ef.Aperiodic(fitter="compiled"))

@@ -1,0 +1,30 @@
+"""Spreading one recording's work over cores. FFTs and compiled loops run outside Python's lock."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_Value = TypeVar("_Value")
+_WORTH_A_THREAD = 1 << 18  # numbers touched
+
+
+def thread_count() -> int:
+    """`OMP_NUM_THREADS`, which process pools, Dask and batch systems set for their workers; else every usable core."""
+    limit = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    if limit.isdecimal():
+        return max(int(limit), 1)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[slice], _Value], count: int, size: int, step: int = 1) -> list[_Value]:
+    """`work` on consecutive parts of `range(count)`, cut at multiples of `step`. `size` is the numbers in all."""
+    steps = -(-count // step)
+    threads = max(min(thread_count(), steps, size // _WORTH_A_THREAD), 1)
+    edges = [min(steps * index // threads * step, count) for index in range(threads + 1)]
+    first, *others = map(slice, edges, edges[1:])
+    if not others:
+        return [work(first)]
+    with ThreadPoolExecutor(len(others)) as pool:
+        rest = pool.map(work, others)
+        return [work(first), *rest]

@@ -1,0 +1,30 @@
+import pytest
+
+import eegframe as ef
+from eegframe.studies.demos import write_demo
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("emergence")
+    study = ef.Study.load(write_demo("emergence", folder))
+    return study, study.run(folder)
+
+
+def test_planted_effects_are_found_and_the_report_opens(demo, browse):
+    _, results = demo
+    assert results.failures.empty
+    exponent = results.table("exponent", "tests").set_index("period")
+    assert exponent.index[exponent["q"] < 0.05].tolist() == ["emergence"]
+    assert exponent.loc["emergence", "estimate"] < 0
+    paths = results.table("trajectories", "people").groupby("group")["trajectory"].agg(lambda own: own.mode()[0])
+    assert paths.to_dict() == {"caffeine": "dd-N", "placebo": "dd-sd-N"}
+    assert results.table("trajectories", "tests")["p"][0] < 0.01
+    clearest = results.table("wpli_groups", "tests").sort_values("p").iloc[0]
+    assert clearest[["period", "band", "region_pair"]].tolist() == ["emergence", "alpha", "frontal-parietal"]
+    assert clearest["q"] < 0.01 < clearest["estimate"]
+    assert results.table("spectral_occupancy", "tests")["q"].min() < 0.01
+    assert results.report.stat().st_size < 20e6
+    page = browse(results.report)
+    assert "T8" in page.inner_text("[id='cohort.kept']")
+    assert page.evaluate("Bokeh.documents.length") > 0

@@ -1,0 +1,47 @@
+import numpy as np
+
+import eegframe as ef
+from tests.stats.cohorts import assert_nominal
+from tests.surgery import child
+
+
+def run(folder, header, rows, measure, comparison):
+    (folder / "people.csv").write_text("\n".join([header, *rows]))
+    study = ef.Study(ef.Cohort.from_table(folder / "people.csv"), {"power": measure}, analyses={"test": comparison})
+    results = study.run(folder / "out", jobs=1)
+    assert results.failures.empty
+    return results
+
+
+def test_alpha_drops_from_rest_to_arithmetic(data, tmp_path):
+    files = sorted((data / "rest-eegmat").glob("*.edf"))
+    rows = [f"{path.stem[:9]},{'rest' if path.stem[-1] == '1' else 'task'},{path}" for path in files]
+    comparison = ef.Comparison(values=ef.Values("power", regions=True, log=True), group="session")
+    results = run(tmp_path, "subject,session,file", rows, ef.BandPower(bands={"alpha": (8, 13)}), comparison)
+    found = results.table("test", "tests").set_index("region").loc["occipital"]
+    print("RATE", found.to_dict())
+    assert found[["level", "paired", "n"]].tolist() == ["task", True, 18]
+    assert found["ci_high"] < 0 < found["q"] < 0.05
+
+
+def test_two_groups_of_children_give_chance_when_shuffled(data, tmp_path):
+    rows = []
+    for path in sorted((data / "task-adhd").glob("*/*.mat")):
+        child(path).export(tmp_path / f"{path.stem}.vhdr")
+        rows.append(f"{path.stem},{path.parent.name},{path.stem}.vhdr")
+    comparison = ef.Comparison(values=ef.Values("power", "relative_power", regions=True))
+    results = run(tmp_path, "subject,group,file", rows, ef.BandPower(), comparison)
+    people, tests = results.table("test", "people"), results.table("test", "tests")
+    print("RATE", len(rows), len(tests), (tests["q"] < 0.05).sum())
+    assert (set(tests["n"]), set(tests["reference"])) == ({len(rows)}, {"control"})
+    labels, rng, p = people.groupby("subject")["group"].first(), np.random.default_rng(0), []
+    for _ in range(300):
+        shuffled = people.assign(
+            group=people["subject"].map(dict(zip(labels.index, rng.permutation(labels), strict=True)))
+        )
+        p.append(
+            ef.stats.compare_groups(
+                shuffled, "relative_power", by=["region", "band"], correction="max", permutations=199
+            )["q"].min()
+        )
+    assert_nominal(p, "shuffled children")
