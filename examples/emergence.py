@@ -7,7 +7,7 @@ if __name__ == "__main__":
     study = ef.Study(
         ef.Cohort.from_table(table),
         {"aperiodic": ef.Aperiodic(), "trajectory": ef.Measurement(ef.EmergenceTrajectory(), periods="emergence")},
-        steps=[ef.Cleaning(ica=False)],
+        steps=[ef.Cleaning(ica=None)],
         periods={"maintenance": ef.Period("2", "5"), "emergence": ef.Period("5", "6")},
         epoching=ef.Epoching(30, 10),
         analyses={

@@ -8,7 +8,7 @@ if __name__ == "__main__":
         ef.Cohort.from_table(table),
         {"polarity": ef.Polarity()},
         epoching=ef.Epoching(30, include=["N2", "N3"]),
-        analyses={"audit": ef.PolarityAudit(corrected_copies=True)},
+        analyses={"audit": ef.PolarityAudit(correlation=None, coupling=None, corrected_copies=True)},
     )
     results = study.run("eegframe-polarity")
     print(results.table("audit", "verdicts"))

@@ -11,7 +11,6 @@ class SpectralEdge(ef.SpectralMeasure):
 
     outputs = {"edge": "Hz"}
 
-    bands: dict = {"all": (0.5, 30)}
     share: float = 0.95
 
     def accumulate(self, spectra):

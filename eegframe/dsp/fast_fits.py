@@ -42,7 +42,7 @@ def _guesses(
     """Peak x (centre, height, SD): the highest point, taken away in turn, until only noise is left."""
     found = np.empty((most, 3))
     for count in range(most):
-        top = np.argmax(rest)
+        top = int(np.argmax(rest))
         if rest[top] <= max(threshold * rest.std(), height):
             return found[:count]
         reach = len(rest)
