@@ -1,13 +1,14 @@
 """The default figure for a labelled array, chosen by its axes."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from eegframe.plots import heads
-from eegframe.plots.figures import Figure, colour, colour_scale, label_of, message, panels, plain
+from eegframe.plots.figures import Figure, colour, colour_scale, label_of, message, panels, plain, undrawn
 
 _MOST_PANELS = 24
 _MOST_LINES = 300
@@ -58,7 +59,8 @@ def _facets(array: xr.DataArray, keep: Sequence[str]) -> list[_Facet]:
             part = array.isel(dict(zip(others, index, strict=True))).transpose(*keep)
             yield plain(", ".join(_title(part[dim]) for dim in others)), part
 
-    return list(itertools.islice(each(), _MOST_PANELS))
+    *first, (title, last) = itertools.islice(each(), _MOST_PANELS)
+    return [*first, (title + undrawn(math.prod(array.sizes[dim] for dim in others) - _MOST_PANELS), last)]
 
 
 def _title(label: xr.DataArray) -> str:
@@ -77,7 +79,8 @@ def _site_names(array: xr.DataArray, site: str) -> list[str]:
 
 
 def _scale(array: xr.DataArray, **options: bool) -> dict:
-    return colour_scale(array.values, signed=array.attrs.get("symmetry") == "antisymmetric", **options)
+    signed = False if "dB" in array.attrs.get("units", "") else array.attrs.get("symmetry") == "antisymmetric" or None
+    return colour_scale(array.values, signed=signed, **options)
 
 
 def _is_power(array: xr.DataArray) -> bool:

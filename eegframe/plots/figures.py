@@ -51,17 +51,22 @@ def panels(
     return figure, axes[:count]
 
 
+def undrawn(count: int) -> str:
+    """For a label, so that nobody takes a cut figure for the whole."""
+    return f"\n({count} more not drawn)" if count > 0 else ""
+
+
 def message(text: str) -> Figure:
     figure = Figure(figsize=(5, 1))
     figure.text(0.5, 0.5, plain(text), ha="center", va="center", color="#555555")
     return figure
 
 
-def colour_scale(values: np.ndarray, signed: bool = False, robust: bool = False) -> dict:
-    """`cmap` and `norm`: diverging and centred on zero if the values take both signs."""
+def colour_scale(values: np.ndarray, signed: bool | None = None, robust: bool = False) -> dict:
+    """`cmap` and `norm`: diverging and centred on zero if `signed`, or by default if the values take both signs."""
     finite = values[np.isfinite(values)]
     low, high = np.percentile(finite, [1, 99] if robust else [0, 100]) if len(finite) else (0, 1)
-    if signed or (low < -0.2 * high and high > -0.2 * low):
+    if signed or (signed is None and low < -0.2 * high and high > -0.2 * low):
         limit = max(-low, high) or 1
         return {"cmap": "RdBu_r", "norm": Normalize(-limit, limit)}
     return {"cmap": "viridis", "norm": Normalize(low, high if high > low else low + 1)}

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from eegframe.plots.figures import Figure, colour, message, panels, plain
+from eegframe.plots.figures import Figure, colour, message, panels, plain, undrawn
 
 _MOST_POINTS = 1500  # per group; beyond this an even sample of the sorted values is drawn
 _MOST_PANELS = 18
@@ -32,7 +32,7 @@ def strip_plot(
     table = table.assign(_group=table[group].astype(str) if group else "")
     groups = list(dict.fromkeys(table["_group"]))
     parts = list(table.groupby(list(by), sort=False, observed=True)) if by else [((), table)]
-    first = list(notes or dict(parts))[:_MOST_PANELS]
+    first, rest = list(notes or dict(parts))[:_MOST_PANELS], len(parts) - _MOST_PANELS
     parts = [(key, part) for key, part in parts if key in first]
     figure, axes = panels(len(parts), max(1.6, 0.75 * len(groups)), 2.5, columns=max(12 // max(len(groups), 2), 1))
     jitter = np.random.default_rng(0)
@@ -50,6 +50,7 @@ def strip_plot(
         ax.set_xticks(range(len(groups)), [plain(name) for name in groups], rotation=30 * (len(groups) > 2))
         ax.set_xlim(-0.6, len(groups) - 0.4)
         ax.set_title(plain("\n".join([*map(str, key), *filter(None, [(notes or {}).get(key)])])), fontsize=8)
+    axes[-1].set_xlabel(undrawn(rest), fontsize=8)
     figure.supylabel(label, fontsize=9)
     return figure
 
@@ -65,7 +66,8 @@ def curves(
     spans: pd.DataFrame | None = None,
 ) -> Figure:
     """A thin line per person and a thick one per group. `spans` has the `by` columns, `start` and `stop` to shade."""
-    parts = list(table.groupby(list(by), sort=False))[:_MOST_PANELS] if by else [((), table)]
+    parts = list(table.groupby(list(by), sort=False)) if by else [((), table)]
+    parts, rest = parts[:_MOST_PANELS], len(parts) - _MOST_PANELS
     figure, axes = panels(len(parts), 6 if len(parts) == 1 else 3, 3 if len(parts) == 1 else 2.3)
     groups, order = list(dict.fromkeys(table[group])), list(dict.fromkeys(table[along]))
     numeric = table[along].dtype.kind in "fi"
@@ -85,7 +87,7 @@ def curves(
         if not numeric:
             ax.set_xticks(range(len(order)), map(plain, order), rotation=30, ha="right")
         ax.set_title(plain(", ".join(map(str, key))), fontsize=9)
-    figure.supxlabel(plain(along), fontsize=9)
+    figure.supxlabel(plain(along) + undrawn(rest), fontsize=9)
     figure.supylabel(label, fontsize=9)
     if len(groups) > 1:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right upper", frameon=False, fontsize=8)

@@ -68,14 +68,14 @@ def anesthesia_cohort(
 ) -> Path:
     """BrainVision files of a caffeine and a placebo arm; `effect=0` plants no difference. Returns the table's path.
 
-    The third person has a bad channel, and the fourth lacks the last marker.
+    Three suppressions each are marked. The third person has a bad channel, and the fourth lacks the last marker.
     """
     rng, rows = np.random.default_rng(seed), []
     for number in range(people):
         subject, group = f"CA-{number + 1:02}", ("placebo", "caffeine")[number % 2]
-        recording = anesthesia(
-            duration, 250, effect * (number % 2), "T8" if number == 2 else None, int(rng.integers(2**32))
-        ).recording
+        case = anesthesia(duration, 250, effect * (number % 2), "T8" if number == 2 else None, int(rng.integers(2**32)))
+        marks = case.truth["suppressions"].pad(-1).bounds[:3]
+        recording = case.recording.annotate(marks[:, 0], marks[:, 1] - marks[:, 0], "suppression")
         if number == 3:
             recording = attrs.evolve(
                 recording, annotations=recording.annotations[np.arange(len(recording.annotations) - 1)]

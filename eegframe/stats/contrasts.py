@@ -9,9 +9,8 @@ import pandas as pd
 from scipy import linalg, special
 
 from eegframe.errors import DataError, listing, suggestion
-from eegframe.stats.tables import design, levels_of
+from eegframe.stats.tables import design, levels_of, named_reference
 
-_REFERENCES = ("placebo", "control", "sham", "reference", "baseline", "rest", "pre")
 _AT_ONCE = 1 << 21
 
 
@@ -98,7 +97,7 @@ def reference_level(levels: list, reference: object, column: str) -> object:
     if len(levels) < 2:
         raise DataError(f"{column!r} has only the level {listing(levels)}. A comparison needs two.")
     if reference is None:
-        return next((level for name in _REFERENCES for level in levels if str(level).casefold() == name), levels[0])
+        return named_reference(levels)
     if not (found := [level for level in levels if str(level) == str(reference)]):
         raise DataError(f"{column!r} has no level {reference!r}. {suggestion(reference, levels)}")
     return found[0]

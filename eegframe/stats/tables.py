@@ -8,6 +8,7 @@ import pandas as pd
 from eegframe.errors import DataError, suggestion
 
 Columns = str | Sequence[str] | None
+_REFERENCES = ("placebo", "control", "sham", "reference", "baseline", "rest", "pre")
 
 
 def names(columns: Columns) -> list[str]:
@@ -26,11 +27,19 @@ def require(table: pd.DataFrame, columns: Iterable[str | None], numeric: Iterabl
 
 
 def levels_of(column: pd.Series) -> list:
-    """The values that occur: in a categorical's own order, else sorted."""
+    """The values that occur: in a categorical's own order, else sorted, with a level such as placebo first."""
     present = column.dropna().unique()
-    return (
-        [c for c in column.cat.categories if c in present] if column.dtype == "category" else sorted(present.tolist())
-    )
+    if column.dtype == "category":
+        return [level for level in column.cat.categories if level in present]
+    levels = sorted(present.tolist())
+    first = named_reference(levels)
+    return sorted(levels, key=lambda level: level != first)
+
+
+def named_reference(levels: Sequence[object]) -> object:
+    """The level whose name marks it as the one to compare with; else the first."""
+    named = (level for name in _REFERENCES for level in levels if str(level).casefold() == name)
+    return next(named, next(iter(levels), None))
 
 
 def design(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:

@@ -20,9 +20,10 @@ def test_planted_effects_are_found_and_the_report_opens(demo, browse):
     paths = results.table("trajectories", "people").groupby("group")["trajectory"].agg(lambda own: own.mode()[0])
     assert paths.to_dict() == {"caffeine": "dd-N", "placebo": "dd-sd-N"}
     assert results.table("trajectories", "tests")["p"][0] < 0.01
-    clearest = results.table("wpli_groups", "tests").sort_values("p").iloc[0]
-    assert clearest[["period", "band", "region_pair"]].tolist() == ["emergence", "alpha", "frontal-parietal"]
-    assert clearest["q"] < 0.01 < clearest["estimate"]
+    late = results.table("wpli_alpha", "clusters").query("stop == 95").iloc[0]
+    assert late["p"] < 0.01 < late["estimate"]
+    for name in ("wpli_groups", "band_power", "entropy", "autocorrelation", "suppressed", "avalanche_sizes"):
+        assert set(results.table(name, "tests").query("q < 0.01")["period"]) <= {"emergence"}
     assert results.table("spectral_occupancy", "tests")["q"].min() < 0.01
     assert results.report.stat().st_size < 20e6
     page = browse(results.report)

@@ -129,7 +129,7 @@ class Comparison(Analysis):
         tests["q"] = adjust(tests["p"], "holm" if self.correction == "max" else self.correction)
         figures = {
             f"People per class of {value}. {cell_name(cell, by)}": plots.class_counts(
-                pd.crosstab(part[value], part[self.group])
+                pd.crosstab(part[value], part[self.group])[part.dropna(subset=value)[self.group].unique()]
             )
             for cell, part in parts[:6]
         }
