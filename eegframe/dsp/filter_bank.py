@@ -72,6 +72,15 @@ def _fold(spectra: np.ndarray, bins: np.ndarray, slots: np.ndarray, gains: np.nd
     return out
 
 
+@kernel
+def squared_size(z: np.ndarray) -> np.ndarray:
+    """|z|^2 in one pass, without NumPy's temporary arrays."""
+    out = np.empty(len(z))
+    for i in range(len(z)):
+        out[i] = z[i].real ** 2 + z[i].imag ** 2
+    return out
+
+
 def moving_mean(data: np.ndarray, width: float) -> np.ndarray:
     """Centred, over `width` samples. A fractional width weighs the two end samples less, so any rate smooths alike."""
     half = math.ceil((width - 1) / 2)

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eegframe.dsp.filter_bank import FilterBank, analytic_taps
+from eegframe.dsp.filter_bank import FilterBank, analytic_taps, squared_size
 from eegframe.dsp.surrogates import rotated_sums, z_and_p
 from eegframe.measures.base import Arrays
 from eegframe.measures.events import EventDetector
@@ -120,7 +120,7 @@ class _SlowBand:
         for edges, change in ((self.starts, 1), (self.stops, -1)):
             np.add.at(marks, np.searchsorted(self.times, edges), change)
         self.in_wave = np.cumsum(marks[:-1], dtype=np.int8) > 0
-        self.unit = self.signal / abs(self.signal)
+        self.unit = self.signal * (1 / np.sqrt(squared_size(self.signal)))
 
     def at(self, times: np.ndarray) -> np.ndarray:
         index = (np.searchsorted(self.times, times) - 1).clip(0, max(len(self.times) - 2, 0))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import attrs
 import numpy as np
 
-from eegframe.dsp.filter_bank import FilterBank, analytic_taps, kaiser_band, moving_mean
+from eegframe.dsp.filter_bank import FilterBank, analytic_taps, kaiser_band, moving_mean, squared_size
 from eegframe.dsp.wavelets import FWHM_PER_SD, morlet
 from eegframe.dsp.waves import extremes, mean_turns, range_means
 from eegframe.errors import DataError, SettingsError
@@ -77,7 +77,7 @@ class Spindles(EventDetector):
         selected = np.concatenate([trace.mask(stretch)[::step] for stretch in trace.stretches])
 
         def relative(taps: np.ndarray, seconds: float) -> list[np.ndarray]:
-            powers = [_power(bank.filtered(taps)) for bank in banks]
+            powers = [squared_size(bank.filtered(taps)) for bank in banks]
             powers = [moving_mean(power, seconds * sfreq / step) for power in powers] if seconds else powers
             level = getattr(np, self.baseline)(np.concatenate(powers)[selected]) if selected.any() else np.nan
             return [power / level for power in powers]
@@ -123,7 +123,7 @@ class Spindles(EventDetector):
             "onset": spans[:, 0] / rate,
             "duration": np.diff(spans).ravel() / rate,
             "peak": _vertex(power, extremes(power, first, last)[1]) / rate,
-            "amplitude": 2 * abs(bands[0][extremes(_power(bands[0]), first, last)[1]]),
+            "amplitude": 2 * abs(bands[0][extremes(squared_size(bands[0]), first, last)[1]]),
             "frequency": freq + np.angle(np.exp(1j * turns)) * rate / (2 * np.pi),
             "quality": quality,
         }
@@ -142,10 +142,6 @@ def _bands(freq: float, sfreq: float) -> list[np.ndarray]:
     return [
         analytic_taps(kaiser_band(freq - half, freq + half, sfreq, 0.02, slope)) for half, slope in ((2, 4), (3, 2))
     ]
-
-
-def _power(z: np.ndarray) -> np.ndarray:
-    return z.real**2 + z.imag**2
 
 
 def _above(x: np.ndarray, level: float) -> np.ndarray:
