@@ -29,7 +29,7 @@ def write_length(folder, hours):
     size, records, repeats = int(content[184:192]), int(content[236:244]), round(hours * 60)
     header = content[:192] + b" " * 44 + f"{records * repeats:<8}".encode() + content[244:size]
     with minute.open("wb") as file:
-        file.write(header.replace(b"EDF Annotations ", b"spare           "))
+        file.write(header.replace(b"EDF Annotations ", b"SpO2            "))
         file.writelines([content[size:]] * repeats)
     return LENGTH, 1
 
