@@ -3,6 +3,7 @@ theme:
   name: readthedocs
   highlightjs: false
 use_directory_urls: false
+extra_css: [site.css]
 hooks: [docs/reference_pages.py]
 exclude_docs: |
   *.py

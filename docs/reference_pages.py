@@ -2,6 +2,7 @@
 
 import html
 import inspect
+import re
 from pathlib import Path
 
 import attrs
@@ -33,8 +34,9 @@ def table(heading, rows):
 
 
 def measure_page(name, cls):
-    overview = Path(__file__).with_name("measures.md").read_text(encoding="utf-8").splitlines()
-    (row,) = (line for line in overview if line.startswith(f"| `{name}` |"))
+    overview = Path(__file__).with_name("measures.md").read_text(encoding="utf-8")
+    remarks = [item for item in re.findall(r"(?m)^- .*(?:\n  .*)*", overview) if f"`{name}`" in item]
+    (row,) = (line for line in overview.splitlines() if line.startswith(f"| `{name}` |"))
     source, checks = row.strip("| ").split(" | ")[-2:]
     outputs = {key: ef.Output(value) if isinstance(value, str) else value for key, value in cls.outputs.items()}
     variables = [(f"`{key}`", output.unit, html.escape(output.about)) for key, output in outputs.items()]
@@ -43,8 +45,14 @@ def measure_page(name, cls):
         for field in attrs.fields(cls)
     ]
     parts = [f"# {name}", prose(cls), table(["Variable", "Unit", "Definition"], variables)]
-    parts += [table(["Setting", "Default"], settings), f"**Method.** {source}", f"**Checked against.** {checks}"]
-    return "\n\n".join([*parts, "[Rules that all measures share](../measures.md)"])
+    inherited = [prose(base).partition("  \n  \n")[2] for base in cls.__mro__[1:] if issubclass(base, ef.Measure)]
+    parts += [
+        table(["Setting", "Default"], settings),
+        *inherited,
+        f"**Method.** {source}",
+        f"**Checked against.** {checks}",
+    ]
+    return "\n\n".join([*parts, *remarks, "See also [the shared rules](../measures.md) and [Luna](../luna.md)."])
 
 
 def entry(name, thing, level):

@@ -1,9 +1,13 @@
 """Spreading one recording's work over cores. FFTs and compiled loops run outside Python's lock."""
 
+import functools
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 _Value = TypeVar("_Value")
 _WORTH_A_THREAD = 1 << 18  # numbers touched
@@ -15,6 +19,18 @@ def thread_count() -> int:
     if limit.isdecimal():
         return max(int(limit), 1)
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_blas_thread() -> AbstractContextManager:
+    """BLAS threads within ours would multiply, and they keep spinning on the cores after each small product."""
+    return _libraries().limit(limits=1, user_api="blas")
+
+
+@functools.cache
+def _libraries() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 - it brings a BLAS of its own, which must be loaded to be found
+
+    return ThreadpoolController()
 
 
 def in_threads(work: Callable[[slice], _Value], count: int, size: int, step: int = 1) -> list[_Value]:

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from eegframe.dsp.threads import one_blas_thread
 from eegframe.errors import MeasureError, SettingsError, listing
 from eegframe.measures.base import Measure
 from eegframe.measures.labelling import RESERVED, labelled
@@ -51,9 +52,9 @@ class Computation:
 
     def results(self, requests: Sequence[tuple[Measure, By]]) -> list[Result]:
         whole = self.epoching.length is None
-        return self._finish(
-            [self._job(measure, by, measure.window_seconds if whole else None) for measure, by in requests]
-        )
+        jobs = [self._job(measure, by, measure.window_seconds if whole else None) for measure, by in requests]
+        with one_blas_thread():
+            return self._finish(jobs)
 
     def _finish(self, jobs: list["_Job"]) -> list[Result]:
         while running := [job for job in jobs if job.result is None]:
