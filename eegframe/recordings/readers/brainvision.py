@@ -17,6 +17,7 @@ from eegframe.files import sibling
 from eegframe.recordings import limits
 from eegframe.recordings.annotations import Annotations
 from eegframe.recordings.channels import unique_names
+from eegframe.recordings.labels import parse_label
 from eegframe.recordings.readers.binary import BinaryFile
 from eegframe.recordings.readers.contents import Contents, InMemory, Piece, on_clock, place
 from eegframe.recordings.readers.options import ReadOptions
@@ -87,12 +88,12 @@ def read_brainvision(path: Path, options: ReadOptions) -> Contents:
     if sfreq < 0:
         raise FileError(f"{path.name} has a negative SamplingInterval. Correct it.")
     sfreq = round(sfreq, 0) if abs(sfreq - round(sfreq, 0)) < 1e-9 * sfreq else sfreq
-    labels, resolutions, units = _channels(header)
+    labels, references, resolutions, units = _channels(header)
     if not (data_path := _companion(header, "DataFile", (".eeg", ".dat", ".seg"), options, notes)):
         raise FileError(f"The data file that {path.name} names is not beside it, nor one with its stem. Put it there.")
     is_binary = header.choice("common infos", "DataFormat", ("BINARY", "ASCII")) == "BINARY"
     samples, length = (_binary if is_binary else _ascii)(header, data_path, resolutions, notes)
-    facts = {row: {"negative_gain": bool(resolution < 0)} for row, resolution in enumerate(resolutions)}
+    facts = dict(enumerate(map(_facts, labels, references, resolutions)))
     contents = Contents(
         samples, labels, [sfreq] * len(labels), units, [Piece(0, length / sfreq)], notes=notes, facts=facts
     )
@@ -108,7 +109,7 @@ def _fields(value: str, count: int) -> list[str]:
     return [field.replace("\\1", ",").strip() for field in (value.split(",") + [""] * count)[:count]]
 
 
-def _channels(header: _Ini) -> tuple[list[str], np.ndarray, list[str]]:
+def _channels(header: _Ini) -> tuple[list[str], list[str], np.ndarray, list[str]]:
     count = header.count("common infos", "NumberOfChannels")
     limits.within(count, limits.CHANNELS, "channels", header.path.name)
     listed = sum(bool(re.fullmatch(r"ch\d+", key)) for key in header.sections.get("channel infos", {}))
@@ -118,7 +119,13 @@ def _channels(header: _Ini) -> tuple[list[str], np.ndarray, list[str]]:
     if any(unit.isdecimal() for *_, unit in rows):
         raise FileError(f"{header.path.name} has a decimal comma in a channel's resolution. Write it with a point.")
     resolutions = [header.number(resolution or "1", f"the resolution of {label}") for label, _, resolution, _ in rows]
-    return [row[0] for row in rows], np.array(resolutions), [row[3] or "uV" for row in rows]
+    return [row[0] for row in rows], [row[1] for row in rows], np.array(resolutions), [row[3] or "uV" for row in rows]
+
+
+def _facts(label: str, reference: str, resolution: float) -> dict[str, object]:
+    """The header can name a reference that the label lacks, and so make a channel bipolar."""
+    stated = None if parse_label(label).reference else parse_label(f"Cz-{reference}").reference
+    return {"negative_gain": bool(resolution < 0)} | ({"reference": stated} if stated else {})
 
 
 def _companion(

@@ -41,6 +41,11 @@ def test_a_blank_resolution_is_one(path):
     np.testing.assert_array_equal(read(brainvision(path, COUNTS, channel="{},,,")).data(), COUNTS)
 
 
+@pytest.mark.parametrize(("channel", "reference"), [("{},Cz,1", "Cz"), ("{},REF,1", None), ("{}-A1,Cz,1", "M1")])
+def test_the_headers_reference_counts(path, channel, reference):
+    assert read(brainvision(path, COUNTS, channel=channel)).eeg()[0].reference == reference
+
+
 def test_pauses_stay_on_the_clock(path):
     markers = ["New Segment,,1,1,0,20240101235950000000", "New Segment,,401,1,0,20240102000010000000"]
     markers += ["Stimulus,S  1,501,1,0", "Bad Interval,Userdefined,601,50,2", "New Segment,,801,1,0"]
