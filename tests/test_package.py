@@ -1,5 +1,7 @@
+import configparser
 import subprocess
 import sys
+from pathlib import Path
 
 import attrs
 import pytest
@@ -57,3 +59,11 @@ def test_forgotten_decorator_is_named():
 
     with pytest.raises(ef.SettingsError, match=r"@attrs\.frozen"):
         Plain(scale=2)
+
+
+def test_every_file_of_the_package_goes_into_a_wheel():
+    root, config = Path(ef.__file__).parent, configparser.ConfigParser()
+    config.read(Path(__file__).parents[1] / "setup.cfg")
+    patterns = ["*.py", *config["options.package_data"]["*"].split(", ")]
+    packed = {path for init in root.rglob("__init__.py") for pattern in patterns for path in init.parent.glob(pattern)}
+    assert {path for path in root.rglob("*.*") if "__pycache__" not in path.parts} == packed
