@@ -52,7 +52,7 @@ def labelled(measure: Measure, selection: Selection, values: Values, epoching: E
         "steps": list(recording.history),
         "notes": list(dict.fromkeys([*recording.notes, *selection.epochs.notes, *values.notes])),
         "reasons": values.reasons,
-        "kept": selection.epochs.summary(),
+        "kept": selection.epochs.summary(selection.channels),
         "periods": selection.epochs.period_records,
         "markers": epoching.markers(recording),
         "fitted": recording.fitted,

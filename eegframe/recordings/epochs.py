@@ -76,17 +76,18 @@ class Epochs:
         columns |= {"onset": self.onset, "duration": self.duration, "kept": self.kept, "reason": self.reason}
         return pd.DataFrame(columns | {"rejected_channels": np.array(rejected, dtype=object)})
 
-    def summary(self) -> dict[str, Any]:
-        """How much was kept, and the number of epochs lost for each reason."""
-        kept = Intervals(np.column_stack([self.onset, self.onset + self.duration])[self.kept])
+    def summary(self, channels: Sequence[Channel]) -> dict[str, Any]:
+        """How much was kept for any of these channels, and the number of epochs lost for each reason."""
+        used = self.good(channels).any(axis=1) if channels else self.kept
+        kept = Intervals(np.column_stack([self.onset, self.onset + self.duration])[used])
         rejected = {name: int(((why != "") & self.kept).sum()) for name, why in self.channel_reasons.items()}
         return {
             "recorded_seconds": Intervals(self.recording.segments).duration,
             "kept_seconds": kept.duration,
             "epochs": len(self),
-            "kept_epochs": int(self.kept.sum()),
+            "kept_epochs": int(used.sum()),
             "periods": {
-                name: [int(self.kept[self.period == i].sum()), int((self.period == i).sum())]
+                name: [int(used[self.period == i].sum()), int((self.period == i).sum())]
                 for i, name in enumerate(self.periods)
             },
             "dropped": dict(Counter(self.reason[~self.kept])),

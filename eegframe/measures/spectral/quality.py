@@ -23,7 +23,7 @@ class SignalQuality(Measure):
 
     observation = "segments"
     outputs = {
-        "artifact_share": Output(about="Share of the period that the epoching left out."),
+        "artifact_share": Output(about="Share of the period that the epoching left out, as a mean over channels."),
         "alpha_peak": Output("Hz", about="Where the median channel rises most above its 1/f line, from 7 to 14 Hz."),
         "alpha_height": Output("dB", about="That rise."),
         "mains": Output("dB", about="The larger rise at 50 or 60 Hz above the neighbouring bins."),
@@ -48,8 +48,9 @@ class SignalQuality(Measure):
         for row in np.flatnonzero(psd["n"].values.any(axis=1)):
             own, level = selection.rows[row], 10 * np.log10(combine(psd.values[row], "median"))
             offered = Intervals(spans[epochs.period == epochs.period[own[0]] if selection.by == "period" else own])
+            used = np.mean([Intervals(spans[own[good]]).duration for good in selection.good[own].T])
             found = {
-                "artifact_share": 1 - Intervals(spans[own]).duration / offered.duration,
+                "artifact_share": 1 - used / offered.duration,
                 **_alpha(freqs, level),
                 "mains": _mains(freqs, level),
             }
