@@ -1,11 +1,9 @@
 """Results as netCDF files. Nothing in them is code, so opening one runs nothing."""
 
-import io
 import json
 from collections.abc import Mapping
 from typing import Any
 
-import h5netcdf
 import h5py
 import numpy as np
 import pandas as pd
@@ -13,6 +11,7 @@ import xarray as xr
 
 from eegframe.errors import FileError
 from eegframe.files import PathLike, atomic, check_version, existing
+from eegframe.measures.netcdf import netcdf
 
 FORMAT_VERSION = 1
 _EVENT = "event__"
@@ -24,21 +23,21 @@ def save(
     columns = (
         {} if events is None else {f"{_EVENT}{name}": ("event", column.to_numpy()) for name, column in events.items()}
     )
-    stored = dataset.assign(columns)
-    texts = {name: v.astype(str) for name, v in stored.variables.items() if v.dtype == object or v.dtype.kind == "T"}
-    stored = stored.assign({name: v for name, v in texts.items() if name in stored.data_vars})
-    stored = stored.assign_coords({name: v for name, v in texts.items() if name in stored.coords})
-    stored.attrs = {"format": "eegframe result", "format_version": FORMAT_VERSION, "eegframe_version": version}
-    layout = {name: (stored[name].dims, stored[name].attrs) for name in (*dataset.variables, *columns)}
-    stored.attrs |= {
+    variables: dict[Any, xr.Variable] = {
+        **dataset.variables,
+        **{name: xr.Variable(*column) for name, column in columns.items()},
+    }
+    layout = {name: (variable.dims, variable.attrs) for name, variable in variables.items()}
+    about = {
+        "format": "eegframe result",
+        "format_version": FORMAT_VERSION,
+        "eegframe_version": version,
         "info": json.dumps(info),
         "layout": json.dumps({"variables": list(dataset.data_vars), "all": layout}),
     }
-    content = io.BytesIO()  # in memory first: HDF5 does not survive a full disk
-    with h5netcdf.File(content, "w") as file:  # `to_netcdf` would ask any running Dask scheduler for a lock
-        stored.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w", lock=False))
+    content = netcdf(variables, list(dataset.coords), about)  # in memory first: HDF5 does not survive a full disk
     with atomic(path) as scratch:
-        scratch.write_bytes(content.getbuffer())
+        scratch.write_bytes(content)
 
 
 def load(path: PathLike) -> tuple[xr.Dataset, dict[str, Any], pd.DataFrame | None, str]:

@@ -2,11 +2,14 @@
 
 import io
 import math
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure as PlainFigure
+from matplotlib.text import Text
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933", "#882255")
 
@@ -16,6 +19,20 @@ class Figure(PlainFigure):
 
     def _repr_png_(self) -> bytes:
         return png(self)
+
+
+class Panel(Axes):
+    def set_title(self, *args: Any, y: float | None = 1.0, **keywords: Any) -> Text:
+        """At a fixed height: finding one anew at each draw measures every tick, a fifth of the time of drawing."""
+        return super().set_title(*args, y=y, **keywords)
+
+
+def lay_out(figure: PlainFigure) -> None:
+    """Once and for good. While a figure has a layout engine, saving it draws it twice."""
+    if engine := figure.get_layout_engine():
+        FigureCanvasAgg(figure)  # keeps one renderer, and with it the sizes of all texts
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 def png(figure: PlainFigure, dpi: int = 100) -> bytes:
@@ -42,10 +59,11 @@ def panels(
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
     figure = Figure(figsize=(width * columns + 0.8, height * rows + 0.3), layout="constrained")
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)  # type: ignore[call-overload]
+    axes = list(figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Panel}, **shared).flat)  # type: ignore[call-overload]
     for spare in axes[count:]:
         spare.remove()
     for ax in axes[:count]:
+        ax.set_title("")
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8, labelbottom=True)
     return figure, axes[:count]

@@ -102,7 +102,8 @@ def wavi_cohort(folder: PathLike, reference: int = 24, per_group: int = 8, durat
         data += 30 * np.sin(2 * np.pi * 60 / wavi.SFREQ * np.arange(data.shape[1])) * (number == reference + per_group)
         levels[:, start : start + 250] = 2
         for suffix, values in ((".eeg", data.round()), (".art", levels)):
-            np.savetxt(Path(folder) / "recordings" / f"S{number:02}{suffix}", values.T.astype(int), "%d", newline=" \n")
+            text = ("%d " * len(values) + "\n") * values.shape[1] % tuple(values.T.astype(int).ravel().tolist())
+            (Path(folder) / "recordings" / f"S{number:02}{suffix}").write_text(text, newline="\n")
         rows.append(
             {
                 "subject": f"S{number:02}",

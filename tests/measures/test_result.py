@@ -1,6 +1,7 @@
 import h5py
 import numpy as np
 import pytest
+import xarray as xr
 
 import eegframe as ef
 from eegframe.plots.figures import png
@@ -57,6 +58,22 @@ def test_files_are_versioned_and_damage_is_an_error(result, tmp_path):
         file.attrs["format_version"] = 99
     with pytest.raises(ef.FileError, match="Upgrade"):
         ef.Result.load(tmp_path / "a.nc")
+
+
+@pytest.mark.filterwarnings("ignore:numpy.ndarray size changed")  # netCDF4 on import
+@pytest.mark.parametrize("reader", ["h5netcdf", "netCDF4"])
+@pytest.mark.parametrize(
+    "measure", [ef.Coherence(bands={"\N{GREEK SMALL LETTER ALPHA}": (8, 12)}), ef.Spindles(), ef.BurstSuppression()]
+)
+def test_other_programs_read_the_files(reader, measure, tmp_path):
+    pytest.importorskip(reader, reason="netCDF4 comes with the extra `peers`")
+    result = measure.compute(ef.simulate.sleep(120).recording, ef.Epoching(30), "epoch")
+    result.save(tmp_path / "a.nc")
+    found = xr.load_dataset(tmp_path / "a.nc", engine=reader.lower())
+    if result.has_events:
+        np.testing.assert_array_equal(found["event__onset"], result.events["onset"])
+        found = found.drop_dims("event")
+    xr.testing.assert_identical(found, result.dataset.assign_attrs(found.attrs))
 
 
 @pytest.mark.parametrize("by", ["period", "epoch"])

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from eegframe.files import atomic
-from eegframe.plots.figures import png
+from eegframe.plots.figures import lay_out, png
 from eegframe.studies.executors import Executor, Serial, WorkerDied
 
 MOST_ROWS = 200
@@ -78,10 +78,10 @@ def figure_blocks(
 
 
 def _drawn(figure: Any) -> tuple[bytes, bytes]:
-    image, document = png(figure), io.BytesIO()
-    figure.set_layout_engine("none")  # it is laid out now, which is most of the cost
+    lay_out(figure)
+    document = io.BytesIO()
     figure.savefig(document, format="pdf", dpi=200)
-    return image, document.getvalue()
+    return png(figure), document.getvalue()
 
 
 def spelled(value: Any) -> str:
