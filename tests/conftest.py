@@ -10,6 +10,11 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest test goes first, or one worker would be left with it at the end."""
+    items.sort(key=lambda item: item.path.name != "test_emergence_template.py")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of public recordings, which may not be redistributed with the project."""

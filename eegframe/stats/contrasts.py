@@ -1,5 +1,6 @@
 """Two groups or two conditions, on many variables at once: t statistics and their permutation null."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -103,57 +104,64 @@ def reference_level(levels: list, reference: object, column: str) -> object:
     return found[0]
 
 
+def _means(values: np.ndarray, places: tuple, shape: tuple) -> np.ndarray:
+    """The mean of the finite `values` that fall on each place; NaN where there are none."""
+    known = np.isfinite(values)
+    flat, size = np.ravel_multi_index(places, shape)[known], math.prod(shape)
+    with np.errstate(invalid="ignore"):
+        return (np.bincount(flat, values[known], size) / np.bincount(flat, minlength=size)).reshape(shape)
+
+
 @attrs.frozen(eq=False)
 class Layout:
-    """A tidy table as one value per person, level and cell. `cells` has a row for each combination of `by`."""
+    """A tidy table as one value per level, person and cell. `cells` has a row for each combination of `by`."""
 
     cells: pd.DataFrame
-    means: pd.DataFrame  # (level, person) x cell
-    covariates: pd.DataFrame
     levels: list
+    people: np.ndarray
+    present: np.ndarray  # level x person
+    means: np.ndarray  # level x person x cell
+    covariates: np.ndarray  # level x person x column
 
     @classmethod
     def of(
         cls, table: pd.DataFrame, value: str, group: str, subject: str, by: list[str], covariates: list[str]
     ) -> "Layout":
-        table = table.dropna(subset=[group, subject])
-        cell = table.groupby(by, sort=False, dropna=False, observed=True).ngroup() if by else pd.Series(0, table.index)
-        keys, values = (
-            [table[group].to_numpy(), table[subject].to_numpy()],
-            table[value].astype(float).replace([np.inf, -np.inf], np.nan),
-        )
-        means = values.groupby([*keys, cell.to_numpy()]).mean().unstack()
-        cells = table[by][~cell.duplicated().to_numpy()].reset_index(drop=True)
-        return cls(cells, means, design(table, covariates).groupby(keys).mean(), levels_of(table[group]))
+        table = table[table[group].notna().to_numpy() & table[subject].notna().to_numpy()]
+        if table.empty:
+            raise DataError(f"No row has both a {group!r} and a {subject!r}.")
+        levels, (person, people) = levels_of(table[group]), pd.factorize(table[subject].to_numpy(), sort=True)
+        level, shape = pd.Index(levels).get_indexer(table[group].to_numpy()), (len(levels), len(people))
+        cell = table.groupby(by, sort=False, dropna=False, observed=True).ngroup().to_numpy() if by else 0 * level
+        cells = table[by].take(np.unique(cell, return_index=True)[1]).reset_index(drop=True)
+        means = _means(table[value].to_numpy(float, na_value=np.nan), (level, person, cell), (*shape, len(cells)))
+        columns = [_means(column, (level, person), shape) for column in design(table, covariates).to_numpy().T]
+        present = ~np.isnan(_means(np.zeros(len(table)), (level, person), shape))
+        return cls(cells, levels, people, present, means, np.dstack([np.empty((*shape, 0)), *columns]))
 
     def contrast(self, level: object, reference: object, paired: bool | None) -> Contrast:
-        first, second = self.means.loc[level], self.means.loc[reference]
-        both = first.index.intersection(second.index)
-        if paired is None and 0 < 2 * len(both) < len(first.index.union(second.index)):
+        sides = [self.levels.index(level), self.levels.index(reference)]
+        present, means, covariates = self.present[sides], self.means[sides], self.covariates[sides]
+        both = present.all(axis=0)
+        if paired is None and 0 < 2 * both.sum() < present.any(axis=0).sum():
             raise DataError(
-                f"{listing(both, 5)} are in both {level} and {reference}, but most are not. "
+                f"{listing(self.people[both], 5)} are in both {level} and {reference}, but most are not. "
                 "Check the IDs, or set paired=True."
             )
-        if len(both) and paired is False:
+        if both.any() and paired is False:
             raise DataError(
-                f"{listing(both, 5)} are in both {level} and {reference}, so the groups are not independent. "
-                "Set paired=True."
+                f"{listing(self.people[both], 5)} are in both {level} and {reference}, so the groups are not "
+                "independent. Set paired=True."
             )
-        own, other = self.covariates.loc[level], self.covariates.loc[reference]
-        if paired or len(both):
-            if not len(both):
-                raise DataError(
-                    f"Nobody is in both {level} and {reference}, so there are no pairs. "
-                    "Check the IDs, or leave out paired=."
-                )
-            values, labels, covariates = (
-                (first.loc[both] - second.loc[both]).to_numpy(),
-                None,
-                (own.loc[both] + other.loc[both]).to_numpy() / 2,
+        if paired and not both.any():
+            raise DataError(
+                f"Nobody is in both {level} and {reference}, so there are no pairs. "
+                "Check the IDs, or leave out paired=."
             )
+        if both.any():
+            values, labels, covariates = (means[0] - means[1])[both], None, covariates.mean(axis=0)[both]
         else:
-            values, labels = np.vstack([first, second]), np.repeat([1.0, 0.0], [len(first), len(second)])
-            covariates = np.vstack([own, other])
+            values, labels, covariates = means[present], 1.0 - np.nonzero(present)[0], covariates[present]
         complete = ~np.isnan(covariates).any(axis=1)
         return Contrast(values[complete], None if labels is None else labels[complete], covariates[complete])
 

@@ -64,29 +64,35 @@ def compare_groups(
     )
     contrasts, parts = list(_contrasts(table, value, group, subject, names(by), covariates, paired, reference)), []
     for cells, contrast in contrasts:
-        found, known = contrast.observed(), ~np.isnan(contrast.values)
-        n, margin = known.sum(axis=0), special.stdtrit(found.df, 0.975) * found.se
-        in_level = n if contrast.labels is None else known[contrast.labels == 1].sum(axis=0)
-        residual_df = found.df if contrast.labels is None or contrast.covariates.shape[1] else n - 2
-        part = cells.assign(estimate=found.estimate, ci_low=found.estimate - margin, ci_high=found.estimate + margin)
-        part = part.assign(
-            effect_size=found.estimate / found.sd * (1 - 3 / (4 * residual_df - 1)), n=n, n_level=in_level
-        )
-        part = part.assign(
-            n_reference=n if contrast.labels is None else n - in_level,
-            paired=contrast.labels is None,
-            t=found.t,
-            df=found.df,
-            p=found.p,
-        )
+        found = contrast.observed()
+        columns = _described(found, contrast)
         if correction == "max":  # on the scale of p, since degrees of freedom differ where people are missing
             null = np.concatenate([_evidence(batch).max(axis=1) for batch in contrast.permuted(count, seed)])
-            part["q"] = np.where(
-                np.isnan(found.p), np.nan, np.minimum(len(contrasts) * tail_share(_evidence(found), null), 1)
-            )
-        parts.append(part)
+            share = np.minimum(len(contrasts) * tail_share(_evidence(found), null), 1)
+            columns["q"] = np.where(np.isnan(found.p), np.nan, share)
+        parts.append(pd.DataFrame(dict(cells.items()) | columns))
     result = pd.concat(parts, ignore_index=True)
     return result if correction == "max" else result.assign(q=adjust(result["p"], correction))
+
+
+def _described(found: Estimates, contrast: Contrast) -> dict[str, np.ndarray | bool]:
+    known, paired = ~np.isnan(contrast.values), contrast.labels is None
+    n, margin = known.sum(axis=0), special.stdtrit(found.df, 0.975) * found.se
+    in_level = n if paired else known[contrast.labels == 1].sum(axis=0)
+    residual_df = found.df if paired or contrast.covariates.shape[1] else n - 2
+    return {
+        "estimate": found.estimate,
+        "ci_low": found.estimate - margin,
+        "ci_high": found.estimate + margin,
+        "effect_size": found.estimate / found.sd * (1 - 3 / (4 * residual_df - 1)),
+        "n": n,
+        "n_level": in_level,
+        "n_reference": n if paired else n - in_level,
+        "paired": paired,
+        "t": found.t,
+        "df": found.df,
+        "p": found.p,
+    }
 
 
 def _evidence(found: Estimates) -> np.ndarray:
@@ -116,16 +122,12 @@ def cluster_test(
     """
     require(table, names(by), numeric=[along])
     ordered, limit = table.sort_values([*names(by), along]), stats.norm.isf(threshold / 2)
-    contrasts, rows = (
-        list(_contrasts(ordered, value, group, subject, [*names(by), along], covariates, paired, reference)),
-        [],
-    )
+    contrasts = list(_contrasts(ordered, value, group, subject, [*names(by), along], covariates, paired, reference))
+    rows = []
     for cells, contrast in contrasts:
         lines = cells.groupby(names(by), sort=False, dropna=False, observed=True).ngroup().to_numpy() if by else 0
-        columns, found = (
-            np.arange(len(cells)) + lines,
-            contrast.observed(),
-        )  # an empty column parts each line from the next
+        columns = np.arange(len(cells)) + lines  # an empty column parts each line from the next
+        found = contrast.observed()
         null = np.concatenate(
             [_largest_masses(_spread(batch, columns), limit) for batch in contrast.permuted(permutations, seed)]
         )

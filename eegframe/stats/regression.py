@@ -38,7 +38,8 @@ def regress(
         people = one_row_per_person(table, [outcome, *columns], _subject(table, subject))
         x = design(people, columns)
         x.insert(0, "intercept", 1.0)
-        if len(x) <= x.shape[1] or np.linalg.matrix_rank(x / x.abs().max().replace(0, 1)) < x.shape[1]:
+        scaled = x.to_numpy() / abs(x.to_numpy()).max(axis=0, initial=1e-300)
+        if len(x) <= x.shape[1] or np.linalg.matrix_rank(scaled) < x.shape[1]:
             raise DataError(
                 f"{len(x)} people cannot separate the terms {', '.join(x.columns)}. "
                 "Drop a constant or duplicate predictor."
@@ -48,21 +49,18 @@ def regress(
     return pd.concat(fits).rename_axis("term").reset_index()[_COLUMNS]
 
 
-def _summary(fit: Any, **more: object) -> pd.DataFrame:
-    interval = fit.conf_int()
-    columns = {
-        name: getattr(fit, key)
-        for name, key in (("estimate", "params"), ("se", "bse"), ("statistic", "tvalues"), ("p", "pvalues"))
-    }
-    return pd.DataFrame(columns | {"ci_low": interval[0], "ci_high": interval[1]}).assign(**more)
+def _summary(fit: Any, terms: pd.Index, **more: object) -> pd.DataFrame:
+    low, high = fit.conf_int().T
+    columns = {"estimate": fit.params, "se": fit.bse, "ci_low": low, "ci_high": high, "statistic": fit.tvalues}
+    return pd.DataFrame(columns | {"p": fit.pvalues, "n": int(fit.nobs), "note": ""} | more, terms)
 
 
 def _linear(people: pd.DataFrame, outcome: str, x: pd.DataFrame) -> pd.DataFrame:
     from statsmodels.regression.linear_model import OLS
 
     require(people, [], numeric=[outcome])
-    fit = OLS(people[outcome].astype(float), x).fit()
-    return _summary(fit, n=len(x), r_squared=fit.rsquared, note="")
+    fit = OLS(people[outcome].to_numpy(float), x.to_numpy()).fit()
+    return _summary(fit, x.columns, r_squared=fit.rsquared)
 
 
 def _logistic(people: pd.DataFrame, outcome: str, x: pd.DataFrame) -> pd.DataFrame:
@@ -72,27 +70,25 @@ def _logistic(people: pd.DataFrame, outcome: str, x: pd.DataFrame) -> pd.DataFra
 
     if len(levels := levels_of(people[outcome])) != 2:
         raise DataError(f"Logistic regression needs two levels of {outcome!r}, not {len(levels)}.")
-    y = (people[outcome] == levels[1]).astype(float)
+    y, matrix = (people[outcome] == levels[1]).to_numpy(float), x.to_numpy()
     with warnings.catch_warnings(action="ignore"):  # separation is reported in the table
-        fit = GLM(y, x, Binomial()).fit()
-        gains = [
-            GLM(y, x.drop(columns=term), Binomial()).fit().deviance - fit.deviance if x.shape[1] > 1 else np.nan
-            for term in x
-        ]
-        table = _summary(fit, n=len(x), r_squared=1 - fit.deviance / fit.null_deviance, note="")
+        fit = GLM(y, matrix, Binomial()).fit()
+        without = [np.delete(matrix, term, axis=1) for term in range(x.shape[1])]
+        gains = [GLM(y, rest, Binomial()).fit().deviance - fit.deviance if rest.size else np.nan for rest in without]
+        table = _summary(fit, x.columns, r_squared=1 - fit.deviance / fit.null_deviance)
     # The chi-square is too eager in small samples. This is the F that the same likelihood ratio has in least squares.
     table["p"] = stats.f.sf(np.expm1(np.array(gains) / len(x)) * fit.df_resid, 1, fit.df_resid)
-    if _separated(x, y):
+    if _separated(matrix, y):
         table[["estimate", "se", "ci_low", "ci_high", "statistic"]] = np.nan
         table["note"] = "The predictors separate the levels, so the estimates are infinite."
     return table
 
 
-def _separated(x: pd.DataFrame, y: pd.Series) -> bool:
+def _separated(x: np.ndarray, y: np.ndarray) -> bool:
     """Whether some direction puts nobody on the wrong side, and somebody on the right one."""
     from scipy.optimize import linprog
 
-    signed = (x / x.abs().max()).mul(2 * y - 1, axis=0).to_numpy()
+    signed = x / abs(x).max(axis=0) * (2 * y - 1)[:, None]
     return bool(linprog(-signed.sum(axis=0), -signed, np.zeros(len(x)), bounds=(-1, 1)).fun < -1e-6)
 
 

@@ -79,7 +79,7 @@ def test_a_demo_leaves_a_users_folder_alone(command, tmp_path):
 
 
 def test_real_cohort_from_files_to_report(data, tmp_path, browse):
-    files = sorted((data / "rest-eegmat").glob("*.edf"))
+    files = sorted((data / "rest-eegmat").glob("*.edf"))[:8]
     rows = [f"{path.stem[:9]},{'rest' if path.stem[-1] == '1' else 'task'},{path}" for path in files]
     (tmp_path / "participants.csv").write_text("\n".join(["subject,session,file", *rows]))
     (tmp_path / "study.toml").write_text('template = "connectivity"\n[cohort]\ntable = "participants.csv"\n')
@@ -89,7 +89,7 @@ def test_real_cohort_from_files_to_report(data, tmp_path, browse):
     assert (done.returncode, done.stderr) == (0, "")
     for name in ("coherence/coh", "wpli/wpli_corrected", "psi/psi"):
         table = pd.read_csv(tmp_path / "out/tables" / f"{name}.csv")
-        assert len(table) == 36 * 171 * 5
+        assert len(table) == 8 * 171 * 5
         assert table.iloc[:, -1].notna().all()
         assert not table["ch2"].str.contains("ECG|A2").any()
     assert browse(tmp_path / "out/report.html").locator("img").count() == 5

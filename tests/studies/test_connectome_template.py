@@ -6,7 +6,7 @@ from eegframe.studies.demos import write_demo
 
 def test_weak_parietal_coherence_is_found_where_it_was_planted(tmp_path, browse):
     study = ef.Study.load(write_demo("connectome", tmp_path))
-    results = study.run(tmp_path)
+    results = study.run(tmp_path, 1)
     found = results.table("alpha", "significant")
     parietal = found[["ch1", "ch2"]].isin(["P3", "Pz", "P4"]).any(axis=1)
     assert results.failures.empty

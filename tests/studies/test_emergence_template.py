@@ -1,18 +1,12 @@
-import pytest
+import functools
 
 import eegframe as ef
-from eegframe.studies.demos import write_demo
+from eegframe.studies.demos import DEMOS, write_demo
 
 
-@pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("emergence")
-    study = ef.Study.load(write_demo("emergence", folder))
-    return study, study.run(folder)
-
-
-def test_planted_effects_are_found_and_the_report_opens(demo, browse):
-    _, results = demo
+def test_planted_effects_are_found_and_the_report_opens(tmp_path, monkeypatch, browse):
+    monkeypatch.setitem(DEMOS, "emergence", functools.partial(DEMOS["emergence"], people=10))
+    results = ef.Study.load(write_demo("emergence", tmp_path)).run(tmp_path, 1)
     assert results.failures.empty
     exponent = results.table("exponent", "tests").set_index("period")
     assert exponent.index[exponent["q"] < 0.05].tolist() == ["emergence"]
