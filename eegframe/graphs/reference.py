@@ -62,10 +62,8 @@ class ReferencePopulation:
 
         band, labels: choose one value per pair. task: a name, such as `eyes closed`, that must match on merging.
         """
-        labels, degree = (
-            {"band": band, **labels},
-            0 if ages is None else checked(age_degree, Literal[1, 2], "age_degree"),
-        )
+        labels = {"band": band, **labels}
+        degree = 0 if ages is None else checked(age_degree, Literal[1, 2], "age_degree")
         norm = None
         for source, age in _with_ages(results, ages):
             person = Person.of(source, variable, labels)
@@ -236,10 +234,8 @@ class ReferencePopulation:
         n, known = z.count(axis=0), ~np.ma.getmaskarray(z)
         _, _, leverage, df = self.moments.predict(known.T @ terms.data / np.maximum(n, 1)[:, None])
         effect, own = z.mean(axis=0).filled(np.nan), (z.var(axis=0, ddof=1) / n).filled(np.nan)
-        t, welch = (
-            effect / np.sqrt(own + leverage),
-            (own + leverage) ** 2 / (own**2 / np.maximum(n - 1, 1) + leverage**2 / df),
-        )
+        t = effect / np.sqrt(own + leverage)
+        welch = (own + leverage) ** 2 / (own**2 / np.maximum(n - 1, 1) + leverage**2 / df)
         p, mean = 2 * special.stdtr(welch, -abs(t)), SCALES[self.method["scale"]][1](values.mean(axis=0).filled(np.nan))
         return self._connectome(
             {"value": mean, "effect_size": effect, "t": t, "p": p, "q": adjust(p, correction), "n": n}, _warn(notes)

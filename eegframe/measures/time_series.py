@@ -76,10 +76,8 @@ class TimeSeries(Measure):
                 )
             start = datetime.datetime.min + datetime.timedelta(seconds=(clock[0] - seconds) % DAY)
             recording = attrs.evolve(recording, start_date=None, start_time=start.time())
-        times, charted = (
-            instants(table, table.required(self.time), recording, self.read, notes),
-            table.numbers(table.required(self.column)),
-        )
+        times = instants(table, table.required(self.time), recording, self.read, notes)
+        charted = table.numbers(table.required(self.column))
         known = ~np.isnan(times + charted)
         if not known.any():
             raise DataError(f"The table has no value of {self.column!r} for this recording. Check its subject column.")

@@ -58,10 +58,8 @@ def compare_groups(
 
     reference: by default a level named placebo, control, sham, reference, baseline, rest or pre; else the first.
     """
-    correction, count = (
-        checked(correction, AnyCorrection, "correction"),
-        checked(permutations, AtLeastOne, "permutations"),
-    )
+    correction = checked(correction, AnyCorrection, "correction")
+    count = checked(permutations, AtLeastOne, "permutations")
     contrasts, parts = list(_contrasts(table, value, group, subject, names(by), covariates, paired, reference)), []
     for cells, contrast in contrasts:
         found = contrast.observed()

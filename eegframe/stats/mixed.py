@@ -161,11 +161,9 @@ def _small_sample_table(
     random effects are not what the model assumes (Bell and McCaffrey's CR2).
     """
     z, covariance, residual = random
-    rows, design_, values = (
-        list(subjects.groupby(subjects.to_numpy()).indices.values()),
-        x.to_numpy(copy=True),
-        y.astype(float),
-    )
+    rows = list(subjects.groupby(subjects.to_numpy()).indices.values())
+    design_ = x.to_numpy(copy=True)
+    values = y.astype(float)
     for own in rows:
         root = np.linalg.cholesky(z[own] @ covariance @ z[own].T + residual * np.eye(len(own)))
         design_[own], values[own] = (linalg.solve_triangular(root, part[own], lower=True) for part in (design_, values))

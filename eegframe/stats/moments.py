@@ -38,10 +38,8 @@ class Moments(NamedTuple):
 
     def predict(self, predictors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """At these predictors: the fitted outcome, the residual SD, the leverage, and the degrees of freedom."""
-        inverse, offset = (
-            np.linalg.pinv(self.products[:, :-1, :-1], 1e-12, hermitian=True),
-            predictors - self.mean[:, :-1],
-        )
+        inverse = np.linalg.pinv(self.products[:, :-1, :-1], 1e-12, hermitian=True)
+        offset = predictors - self.mean[:, :-1]
         slopes = (inverse @ self.products[:, :-1, -1:])[..., 0]
         df = np.where(self.n > self.mean.shape[1], self.n - self.mean.shape[1], np.nan)
         variance = (self.products[:, -1, -1] - (slopes * self.products[:, :-1, -1]).sum(axis=1)) / df

@@ -32,10 +32,8 @@ def read_wavi_coherence(path: PathLike, bands: BandsLike | None = "standard") ->
     file, notes = existing(path), list[str]()
     values = read_matrix(file, ReadOptions(), notes)[1]
     channels = describe_channels(wavi.CHANNELS, [wavi.SFREQ] * 19, ["uV"] * 19)
-    sites, freqs = (
-        Sites.of_pairs(channels, itertools.combinations(range(19), 2)),
-        np.fft.rfftfreq(_WAVI_SEGMENT, 1 / wavi.SFREQ),
-    )
+    sites = Sites.of_pairs(channels, itertools.combinations(range(19), 2))
+    freqs = np.fft.rfftfreq(_WAVI_SEGMENT, 1 / wavi.SFREQ)
     if values.shape != (len(sites) + 1, len(freqs)) or not (abs(values[0] - freqs) < 0.051).all():
         raise FileError(
             f"{file.name} has {values.shape} values; a .coh file has a row of 129 frequencies and 171 pairs."
@@ -47,10 +45,8 @@ def read_wavi_coherence(path: PathLike, bands: BandsLike | None = "standard") ->
         if empty := [name for name, band in edges.items() if band[1] > freqs[-1] or not in_band(freqs, band).any()]:
             raise DataError(f"A .coh file has bins {freqs[1]:.3f} Hz apart up to 125 Hz, so not {listing(empty)}.")
         coh = np.column_stack([coh[:, in_band(freqs, band)].mean(axis=1) for band in edges.values()])
-    measure, axis = (
-        Coherence(bands=edges, spectrum=not edges, segment=_WAVI_SEGMENT / wavi.SFREQ),
-        "band" if edges else "freq",
-    )
+    measure = Coherence(bands=edges, spectrum=not edges, segment=_WAVI_SEGMENT / wavi.SFREQ)
+    axis = "band" if edges else "freq"
     about = {
         "units": "",
         "description": measure.declared()["coh"].about,

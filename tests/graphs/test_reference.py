@@ -65,10 +65,8 @@ def test_false_positives_of_a_person_and_a_group(count):
     rates = []
     for seed in range(12):
         _, ages, people = population(count + 8, seed, 0.01)
-        norm, new = (
-            ef.ReferencePopulation.fit(people[:count], ages=ages[:count]),
-            np.clip(ages[count:], *np.sort(ages[:count])[[0, -1]]),
-        )
+        norm = ef.ReferencePopulation.fit(people[:count], ages=ages[:count])
+        new = np.clip(ages[count:], *np.sort(ages[:count])[[0, -1]])
         others = [
             person(np.arctanh(np.sqrt(p["coh"].values.ravel())) + 0.01 * (a - b))
             for p, a, b in zip(people[count:], new, ages[count:], strict=True)
@@ -102,10 +100,8 @@ def test_edges_go_by_name_with_their_sign():
 
 def test_mismatches_are_refused_and_doubts_are_warned_of(tmp_path):
     _, ages, people = population(10)
-    norm, rec = (
-        ef.ReferencePopulation.fit(people, ages=ages, task="rest"),
-        recording(noise(19, 20), channels=TEN_TWENTY),
-    )
+    norm = ef.ReferencePopulation.fit(people, ages=ages, task="rest")
+    rec = recording(noise(19, 20), channels=TEN_TWENTY)
     others = {
         "segment": attrs.evolve(ALPHA, segment=4).compute(rec),
         "band": ef.Coherence(bands={"alpha": (6, 13)}).compute(rec),

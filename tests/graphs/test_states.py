@@ -10,10 +10,8 @@ from tests.surgery import CASES, bis_case
 
 def planted(states=4, people=8, seed=0):
     rng = np.random.default_rng(seed)
-    centres, truth = (
-        np.random.default_rng(99).normal(0, 0.6, (states, 140)),
-        rng.choice(states, (people, 150), p=np.arange(1, states + 1) / sum(range(states + 1))),
-    )
+    centres = np.random.default_rng(99).normal(0, 0.6, (states, 140))
+    truth = rng.choice(states, (people, 150), p=np.arange(1, states + 1) / sum(range(states + 1)))
     return [centres[labels] + rng.standard_normal((150, 140)) for labels in truth], truth
 
 

@@ -56,10 +56,8 @@ class WPLI(CrossSpectralMeasure):
         sites, transform = spectra.sites, self.transform(spectra.bins.sfreq)
         reach = -(-transform.length // transform.hop)
         null = np.zeros((len(spectra.bins.freqs), len(sites), self.surrogates, 2))
-        overlaps, groups = (
-            _overlaps(spectra, transform.length, reach),
-            list(spectra.groups() if self.surrogates else ()),
-        )
+        overlaps = _overlaps(spectra, transform.length, reach)
+        groups = list(spectra.groups() if self.surrogates else ())
 
         def run(bins: slice) -> np.ndarray:
             for group in groups:

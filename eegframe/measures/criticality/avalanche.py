@@ -130,10 +130,8 @@ class Avalanche(Measure):
                 max(np.ceil(self.duration_range[0] / width - 1e-6), 1),
                 self.duration_range[1] / width // (1 - 1e-9),
             )
-            size, duration = (
-                fit_power_law(sizes, False, self.size_range, compare),
-                fit_power_law(bins, True, limits, compare),
-            )
+            size = fit_power_law(sizes, False, self.size_range, compare)
+            duration = fit_power_law(bins, True, limits, compare)
         beta = _scaling(sizes, bins, duration)
         deviation = beta - (duration.exponent - 1) / np.float64(size.exponent - 1)
         found = {

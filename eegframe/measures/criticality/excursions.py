@@ -35,18 +35,14 @@ class Excursions:
 
     def _windows(self, epochs: np.ndarray) -> Iterator[tuple[tuple[int, int, int], np.ndarray]]:
         """(segment, first bin's sample, run) and channel x bin means."""
-        table, sfreq, size = (
-            self.selection.epochs,
-            self.selection.sfreq,
-            max(round(_WINDOW / self.width), 1) * self.samples,
-        )
+        table = self.selection.epochs
+        sfreq = self.selection.sfreq
+        size = max(round(_WINDOW / self.width), 1) * self.samples
         names = [self.selection.channels[column].name for column in self.columns.tolist()]
         for number, run in enumerate(table.runs(epochs)):
             (first, last), lengths = table.sample_spans(run[[0, -1]], sfreq)
-            segment, stop = (
-                int(table.segment[run[0]]),
-                int(first + (last + lengths[1] - first) // self.samples * self.samples),
-            )
+            segment = int(table.segment[run[0]])
+            stop = int(first + (last + lengths[1] - first) // self.samples * self.samples)
             for start in range(first, stop, size):
                 data = table.recording.source.read(names, segment, start, min(start + size, stop))
                 yield (

@@ -56,10 +56,8 @@ class PhaseLagEntropy(PairMeasure):
         return band_margin(self.bands, sfreq)
 
     def per_batch(self, batch: Batch) -> Arrays:
-        counts, lag = (
-            np.full((len(batch.data), len(batch.sites), len(self.bands), 2**self.m), np.nan),
-            self._lag(batch.sfreq),
-        )
+        counts = np.full((len(batch.data), len(batch.sites), len(self.bands), 2**self.m), np.nan)
+        lag = self._lag(batch.sfreq)
         for out, epoch in zip(counts, batch.data, strict=True):
             for band, signals in band_signals(epoch, batch.margin, self.bands, batch.sfreq):
                 out[:, band] = lead_patterns(signals, *batch.sites.by_name(), self.m, lag)

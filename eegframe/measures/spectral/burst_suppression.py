@@ -60,11 +60,9 @@ class BurstSuppression(EventDetector):
 
     def find(self, trace: Trace) -> Iterator[Mapping[str, Any]]:
         step, marked = max(int(trace.sfreq // _RATE), 1), self._marked(trace)
-        rate, broad, fast = (
-            trace.sfreq / step,
-            butterworth_taps(1, 30, 4, trace.sfreq),
-            analytic_taps(butterworth_taps(5, 30, 4, trace.sfreq)),
-        )
+        rate = trace.sfreq / step
+        broad = butterworth_taps(1, 30, 4, trace.sfreq)
+        fast = analytic_taps(butterworth_taps(5, 30, 4, trace.sfreq))
 
         def traces(stretch: Stretch) -> tuple[np.ndarray, np.ndarray]:
             bank = FilterBank(stretch.data, max(len(broad), len(fast)) // 2, step)

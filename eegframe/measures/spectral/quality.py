@@ -40,10 +40,8 @@ class SignalQuality(Measure):
         return Sites.of_recording(recording.eeg(self.channels))
 
     def evaluate(self, selection: Selection, values: Values) -> None:
-        psd, epochs = (
-            selection.result(Spectrum(method="welch", channels=self.channels), selection.by)["psd"],
-            selection.epochs,
-        )
+        psd = selection.result(Spectrum(method="welch", channels=self.channels), selection.by)["psd"]
+        epochs = selection.epochs
         spans, freqs = np.column_stack([epochs.onset, epochs.onset + epochs.duration]), psd["freq"].values
         for row in np.flatnonzero(psd["n"].values.any(axis=1)):
             own, level = selection.rows[row], 10 * np.log10(combine(psd.values[row], "median"))

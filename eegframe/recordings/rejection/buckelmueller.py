@@ -30,10 +30,8 @@ class Buckelmueller(Rejection):
     def features(self, data: np.ndarray, sfreq: float) -> np.ndarray:
         length = data.shape[-1]
         size, count = min(round(4 * sfreq), length), max(round(length / sfreq / 3), 2)  # ten segments in 30 s
-        transform, starts = (
-            Transform(size, size, ("tukey",), detrend=False),
-            np.arange(count) * ((length - size) // (count - 1)),
-        )
+        transform = Transform(size, size, ("tukey",), detrend=False)
+        starts = np.arange(count) * ((length - size) // (count - 1))
         freqs, series = transform.freqs(sfreq), (data - data.mean(axis=-1, keepdims=True)).reshape(-1, length)
         wanted = slice(0, int(np.searchsorted(freqs, _BETA[1])))
         power = power_sums(transform.apply(series, starts, wanted).planes)

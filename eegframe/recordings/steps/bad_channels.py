@@ -51,10 +51,8 @@ class BadChannels(Step):
         recording = attrs.evolve(recording, fitted={**recording.fitted, "bad_channels": reasons})
         if not reasons:
             return recording
-        good, found = (
-            [c.name for c in eeg if c.name not in reasons],
-            listing(f"{name} ({why})" for name, why in reasons.items()),
-        )
+        good = [c.name for c in eeg if c.name not in reasons]
+        found = listing(f"{name} ({why})" for name, why in reasons.items())
         if not good:
             raise DataError(f"Every EEG channel is bad: {found}. Check the recording, or override with good=.")
         recording = attrs.evolve(

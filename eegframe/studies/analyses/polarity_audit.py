@@ -179,10 +179,8 @@ def _copies(results: StudyResults, table: pd.DataFrame) -> dict[str, Callable[[P
     def write(member: Member, channels: list[str], path: Path) -> None:
         results.recording(member).apply(Flip(channels)).export(path, overwrite=True)
 
-    members, flipped = (
-        results.cohort.members,
-        table[table["verdict"] == "flipped"].groupby("order")["channel"].agg(list),
-    )
+    members = results.cohort.members
+    flipped = table[table["verdict"] == "flipped"].groupby("order")["channel"].agg(list)
     return {
         f"{members[order - 1].name}.edf": functools.partial(write, members[order - 1], names)
         for order, names in flipped.items()

@@ -136,11 +136,9 @@ def test_text_signals(tmp_path, name):
 @pytest.mark.parametrize("name", ["people.csv", "people.xlsx", "people.lst", "study.toml"])
 def test_cohorts_and_study_files(tmp_path, name):
     edf(tmp_path / "a.edf")
-    book, buffer, rows = (
-        openpyxl.Workbook(),
-        io.BytesIO(),
-        [["subject", "file", "age", "read.sfreq"], ["007", "a.edf", "3.5", "100"], ["8", "a.edf", "41", ""]],
-    )
+    book = openpyxl.Workbook()
+    buffer = io.BytesIO()
+    rows = [["subject", "file", "age", "read.sfreq"], ["007", "a.edf", "3.5", "100"], ["8", "a.edf", "41", ""]]
     for row in rows:
         book.active.append(row)
     book.save(buffer)

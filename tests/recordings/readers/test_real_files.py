@@ -93,10 +93,8 @@ def test_eeglab(data):
 
 
 def test_stage_files(data, tmp_path):
-    signal, folder = (
-        edf(tmp_path / "a.edf", labels=["C3"], records=1440, duration=60, samples=1, date="01.01.85"),
-        data / "formats",
-    )
+    signal = edf(tmp_path / "a.edf", labels=["C3"], records=1440, duration=60, samples=1, date="01.01.85")
+    folder = data / "formats"
 
     def seconds(name):
         found = read(signal, annotations=folder / name).annotations
