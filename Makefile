@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench scale docs
+.PHONY: demo test test-full-size lint bench scale docs
 
 demo: $(VENV)/.base
 	$(BIN)/eegframe demo
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest -n 2
+
+test-full-size: $(VENV)/.dev
+	$(BIN)/python -m pytest -n 2 -m full_size -rP
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -5,8 +5,8 @@ import pytest
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 
-# Two test workers each with a thread per core would only get in each other's way.
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+# Two test workers each with a thread or process per core would only get in each other's way.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "LOKY_MAX_CPU_COUNT"):
     os.environ.setdefault(variable, "1")
 
 

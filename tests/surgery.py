@@ -9,27 +9,7 @@ from scipy.io import loadmat
 import eegframe as ef
 
 CASES = range(1, 24, 2)
-ADHD_CHANNELS = [
-    "Fp1",
-    "Fp2",
-    "F3",
-    "F4",
-    "C3",
-    "C4",
-    "P3",
-    "P4",
-    "O1",
-    "O2",
-    "F7",
-    "F8",
-    "T7",
-    "T8",
-    "P7",
-    "P8",
-    "Fz",
-    "Cz",
-    "Pz",
-]
+ADHD_CHANNELS = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T7 T8 P7 P8 Fz Cz Pz".split()  # noqa: SIM905
 
 
 @functools.cache

@@ -27,10 +27,9 @@ def isolated(points: np.ndarray, spread: float) -> np.ndarray:
     distances = np.concatenate(
         [np.partition(euclidean_distances(part, others), rank, axis=1)[:, rank] for part in parts]
     )
-    low, high = np.percentile(
-        np.log(distances + 1e-300), [25, 75]
-    )  # in logs, since states differ in how loose they are
-    return np.log(distances + 1e-300) > high + spread * (high - low)
+    logs = np.log(distances + 1e-300)  # since states differ in how loose they are
+    low, high = np.percentile(logs, [25, 75])
+    return logs > high + spread * (high - low)
 
 
 def principal_axes(points: np.ndarray, components: int) -> PCA:

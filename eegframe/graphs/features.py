@@ -60,7 +60,7 @@ class StateFeatures:
         parts = _parts(result, None, sites or [None], freq_range)
         shares = {name: part / part.sum("freq", skipna=False) for name, part in parts.items()}
         if log:
-            shares = {name: 10 * xr.ufuncs.log10(share.where(share > 0)) for name, share in shares.items()}
+            shares = {name: share.copy(data=10 * np.log10(share.where(share > 0))) for name, share in shares.items()}
         return cls._joined(result, shares, suppression)
 
     @classmethod

@@ -178,10 +178,12 @@ class ReferencePopulation:
             raise DataError(f"The reference has {self.n} people, too few, or shares no edge with this result.")
         if self.age_range and age is not None and not self.age_range[0] <= age <= self.age_range[1]:
             notes.append(
-                f"The age lies outside the reference's range of {self.age_range[0]:g} to {self.age_range[1]:g}."
+                f"A person's age lies outside the reference's range of {self.age_range[0]:g} to {self.age_range[1]:g}."
             )
         if self.amounts.n[0] and abs(np.log(person.amount) - self.amounts.mean[0, 0]) > np.log(_UNEQUAL):
-            notes.append("The amount of data is very unlike the reference's, and less data looks more connected.")
+            notes.append(
+                "A person's amount of data is very unlike the reference's, and less data looks more connected."
+            )
         return person, notes
 
     def _scores(

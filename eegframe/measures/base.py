@@ -125,7 +125,8 @@ class PairMeasure(Measure):
             left = recording.eeg(self.channels)
             right = recording.find(self.against) if self.against else left
             channels = list(dict.fromkeys(left + right))
-            pairs = [(a, b) for a, b in itertools.product(range(len(left)), map(channels.index, right)) if a != b]
+            places = {channel.name: place for place, channel in enumerate(channels)}
+            pairs = [(a, places[b.name]) for a, b in itertools.product(range(len(left)), right) if a != places[b.name]]
         if not self.ordered:
             pairs = [(min(pair), max(pair)) for pair in pairs]
         if not pairs:

@@ -137,9 +137,7 @@ class Epoching(Settings):
         epochs = epochs.dropping(too_few(epochs.kept), reason)
         for channel, reasons in epochs.channel_reasons.items():
             epochs = epochs.rejecting(channel, too_few(epochs.kept & (reasons == "")), reason)
-        lost = [
-            record["period"] for record in epochs.period_records if record["start"] is None
-        ]  # these are noted already
+        lost = [record["period"] for record in epochs.period_records if record["start"] is None]  # noted already
         used = set(epochs.period[epochs.kept].tolist())
         empty = [name for index, name in enumerate(epochs.periods) if index not in used and name not in lost]
         return epochs.noting(*(f"Period {name!r} has no kept epoch." for name in empty))

@@ -35,7 +35,9 @@ class Cluster:
         try:
             from distributed import Client
         except ImportError:
-            raise SettingsError("A cluster needs Dask: pip install 'eegframe[cluster]'") from None
+            raise SettingsError(
+                "A cluster needs Dask, the extra eegframe[cluster]. In a clone: pip install '.[cluster]'"
+            ) from None
         if isinstance(self.scheduler, Client):
             yield self.scheduler
             return

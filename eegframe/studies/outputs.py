@@ -3,6 +3,7 @@
 import functools
 import json
 import re
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import TextIO
 import attrs
 import pandas as pd
 
+from eegframe.errors import EEGFrameWarning
 from eegframe.files import atomic
 from eegframe.measures.result import Result
 from eegframe.studies.analyses.base import Analysis, Findings
@@ -71,7 +73,7 @@ def write_outputs(
     for name, analysis in analyses.items():
         findings = Findings()
         try:
-            findings = analysis.run(results)
+            findings = _with_doubts(analysis, results)
             results.analysis_tables[name] = dict(findings.tables)
             _write_findings(name, findings, folder)
         except Exception as error:  # the measures' tables are worth having without it
@@ -87,6 +89,17 @@ def write_outputs(
     with folder.text("report.html") as file:
         file.write(page)
     folder.remove_stale()
+
+
+def _with_doubts(analysis: Analysis, results: StudyResults) -> Findings:
+    """Our own warnings belong in the report, beside the numbers that they concern."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", EEGFrameWarning)
+        findings = analysis.run(results)
+    for other in (w for w in caught if w.category is not EEGFrameWarning):
+        warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    doubts = dict.fromkeys(f"Warning: {w.message}" for w in caught if w.category is EEGFrameWarning)
+    return attrs.evolve(findings, text=[*findings.text, *doubts])
 
 
 def _write_findings(name: str, findings: Findings, folder: Folder) -> None:

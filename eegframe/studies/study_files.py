@@ -36,16 +36,10 @@ _COHORTS: dict[str, Callable[..., Cohort]] = {
     "folder": Cohort.from_folder,
     "wavi": Cohort.from_wavi,
 }
-_OWN = (
-    "epoching",
-    "steps",
-    "by",
-    "periods",
-    "tables",
-    "optional",
-)  # the keys of a measure that belong to its Measurement
+_OWN = ("epoching", "steps", "by", "periods", "tables", "optional")  # a measure's keys that are its Measurement's
 _KEYS = ("format_version", "template", *attrs.fields_dict(Study))
-_PATH_LINE = re.compile(r'(?m)(\b(?:table|sample_list|bids|folder|wavi|use|file|reference)\s*=\s*)"([^"\n]*)"')
+_PATH_KEYS = (*_COHORTS, "use", "period_overrides", "population", "model")
+_PATH_LINE = re.compile(rf'(?m)(\b(?:{"|".join(_PATH_KEYS)})\s*=\s*)"([^"\n]*)"')
 
 
 def template_text(name: str) -> str:

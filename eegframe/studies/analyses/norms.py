@@ -1,13 +1,12 @@
 """Scoring a cohort against a reference population."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import attrs
 import pandas as pd
 
-from eegframe.errors import DataError, EEGFrameWarning, SettingsError, listing, suggestion
+from eegframe.errors import DataError, SettingsError, listing, suggestion
 from eegframe.graphs.connectome import Connectome
 from eegframe.graphs.reference import ReferencePopulation
 from eegframe.measures.base import Measure, PairMeasure
@@ -68,14 +67,9 @@ class ReferenceComparison(Analysis):
                 arms.setdefault(groups[member.name] or "all", []).append((member, path))
         if any(len({member.subject for member, _ in arm}) < len(arm) for arm in arms.values()):
             raise DataError("A person has two recordings in one group, but must count once. Use group = 'session'.")
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", EEGFrameWarning)
-            findings = self._score(results.cohort, arms)
-        notes = dict.fromkeys(f"For some people: {w.message}" for w in caught if w.category is EEGFrameWarning)
-        left_out = [
-            f"Left out by the quality screen: {listing(f'{who} ({why})' for who, why in failed.items())}."
-        ] * bool(failed)
-        return attrs.evolve(findings, text=[*findings.text, *left_out, *notes])
+        findings = self._score(results.cohort, arms)
+        left_out = f"Left out by the quality screen: {listing(f'{who} ({why})' for who, why in failed.items())}."
+        return attrs.evolve(findings, text=[*findings.text, left_out]) if failed else findings
 
     def _failed(self, results: StudyResults) -> dict[str, str]:
         found = (

@@ -1,12 +1,13 @@
 """The values that a statistical analysis takes from a study: one per person and cell."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from eegframe.errors import DataError, SettingsError, suggestion
+from eegframe.errors import DataError, EEGFrameWarning, SettingsError, listing, suggestion
 from eegframe.graphs.dynamics import in_parts
 from eegframe.measures.base import Measure
 from eegframe.measures.result import Result
@@ -45,23 +46,28 @@ class Values(Settings):
 
     def gather(self, results: StudyResults, by: Sequence[str] | None = None) -> pd.DataFrame:
         """The recordings' keys, the columns `by` (by default every label), and the value, averaged over the rest."""
-        keys = results.cohort.keys
+        met: set[tuple[str, object]] = set()
         if self.source in results.analysis_tables:
-            table = results.table(self.source, self.table)
-            if self.variable not in table:
-                raise DataError(f"The table has no column {self.variable!r}. {suggestion(self.variable, table)}")
-            labels = [
-                name
-                for name in table
-                if name != self.variable
-                and (table[name].dtype.kind not in "fib" or name in ("percent", "freq", *self.where, *(by or ())))
-            ]
-            table = self._reduced(table[[*labels, self.variable]], None if by is None else [*keys, *by])
+            keyed = None if by is None else [*results.cohort.keys, *by]
+            table = self._reduced(self._labelled(results.table(self.source, self.table), by), keyed, met)
         else:
-            table = results.gather(self.source, lambda result: self._reduced(self._tidy(result), by))
+            table = results.gather(self.source, lambda result: self._reduced(self._tidy(result), by, met))
         if table.empty:
             raise DataError(f"Nothing of {self.source!r} is left by where={dict(self.where)}. Check the labels.")
+        for column, wanted in self.where.items():  # a cap may lack a region, so this is no error
+            if absent := [label for label in wanted if (column, label) not in met]:
+                warnings.warn(
+                    f"Nobody has the {column} {listing(absent)} in {self.source}.", EEGFrameWarning, stacklevel=2
+                )
         return table
+
+    def _labelled(self, table: pd.DataFrame, by: Sequence[str] | None) -> pd.DataFrame:
+        """An analysis's table without its other values."""
+        if self.variable not in table:
+            raise DataError(f"The table has no column {self.variable!r}. {suggestion(self.variable, table)}")
+        numeric = ("percent", "freq", *self.where, *(by or ()))
+        labels = [name for name in table if table[name].dtype.kind not in "fib" or name in numeric]
+        return table[[*(name for name in labels if name != self.variable), self.variable]]
 
     def _tidy(self, result: Result) -> pd.DataFrame:
         variable = self.variable or result.info["headline"]
@@ -69,9 +75,8 @@ class Values(Settings):
             raise DataError(f"{variable} is an angle, which a mean or a t test would misread. Use circular statistics.")
         table = result.by_region(variable) if self.regions else result.table(variable)
         table = table.replace({column: result.electrodes for column in ("channel", "ch1", "ch2") if column in table})
-        if (
-            "ch1" in table and (symmetry := result[variable].attrs["symmetry"]) != "directed"
-        ):  # files differ in channel order
+        if "ch1" in table and (symmetry := result[variable].attrs["symmetry"]) != "directed":
+            # Files differ in channel order.
             swap = table["ch1"] > table["ch2"]
             table.loc[swap, ["ch1", "ch2"]] = table.loc[swap, ["ch2", "ch1"]].to_numpy()
             table.loc[swap, variable] *= -1 if symmetry == "antisymmetric" else 1
@@ -81,12 +86,14 @@ class Values(Settings):
             )
         return table.assign(percent=in_parts(table["percent"], self.parts)) if "percent" in table else table
 
-    def _reduced(self, table: pd.DataFrame, by: Sequence[str] | None) -> pd.DataFrame:
+    def _reduced(self, table: pd.DataFrame, by: Sequence[str] | None, met: set) -> pd.DataFrame:
+        """Adds to `met` the columns and labels of `where` that matched."""
         *labels, value = (name for name in table if name not in _WITHIN)
         if absent := [name for name in (*self.where, *(by or ())) if name not in labels]:
             raise DataError(f"{value} of {self.source!r} has no column {absent[0]!r}. {suggestion(absent[0], labels)}")
         for column, wanted in self.where.items():
             table = table[table[column].isin(wanted)]
+            met.update((column, label) for label in table[column].unique().tolist())
         by = list(labels if by is None else by)
         if table[value].dtype.kind not in "biuf":
             return table[[*by, value]].drop_duplicates()
