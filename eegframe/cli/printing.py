@@ -41,6 +41,9 @@ def columns(rows: Sequence[Sequence[object]]) -> None:
 @contextmanager
 def progress_bar() -> Iterator[Callable[[int, int], None]]:
     """Silent unless standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
     from rich import console, progress
 
     parts = (
@@ -50,9 +53,7 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
     )
-    with progress.Progress(
-        *parts, console=console.Console(stderr=True), disable=not sys.stderr.isatty(), transient=True
-    ) as bar:
+    with progress.Progress(*parts, console=console.Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Recordings", total=None)
         yield lambda done, total: bar.update(
             task,

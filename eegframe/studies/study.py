@@ -59,8 +59,7 @@ class Study(Settings):
                 )
             if [other.casefold() for other in names].count(name.casefold()) > 1:
                 raise SettingsError(f"Two measures or analyses are named {name!r}. Rename one.")
-        if table := self.epoching.period_overrides:
-            check_overrides(table, [member.subject for member in self.cohort], [*self.periods, *self.epoching.periods])
+        self._check_overrides()
         for name, analysis in self.analyses.items():
             earlier = names[: names.index(name)]
             if absent := [source for source in analysis.sources() if source not in earlier]:
@@ -71,6 +70,19 @@ class Study(Settings):
                 analysis.check(self.cohort, measures)
             except SettingsError as error:
                 raise SettingsError(f"Analysis {name!r}: {error}") from None
+
+    def _check_overrides(self) -> None:
+        """An override for a misspelt name would have no effect."""
+        subjects = [member.subject for member in self.cohort]
+        if table := self.epoching.period_overrides:
+            check_overrides(table, subjects, [*self.periods, *self.epoching.periods])
+        known = dict.fromkeys([*subjects, *(member.name for member in self.cohort)])
+        for step in [*self.steps, *(step for item in self.measurements.values() for step in item.steps)]:
+            if absent := [subject for subject in step.subjects() if subject not in known]:
+                raise SettingsError(
+                    f"{type(step).__name__} names {absent[0]!r}, who is not in the cohort. "
+                    f"{suggestion(absent[0], known)}"
+                )
 
     @staticmethod
     def load(path: PathLike) -> "Study":

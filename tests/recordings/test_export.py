@@ -42,7 +42,8 @@ def test_other_readers_agree(tmp_path):
         )
     raw = mne.io.read_raw_brainvision(rec.export(tmp_path / "a.vhdr"), verbose="error")
     np.testing.assert_allclose(raw.get_data() * 1e6, noise(), atol=1e-4)
-    assert raw.annotations.onset.tolist() == [30]
+    marks = raw.annotations
+    assert marks.onset[marks.description != "New Segment/"].tolist() == [30]  # MNE 1.8 lists the file's start too
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".vhdr"])

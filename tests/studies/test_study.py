@@ -199,3 +199,11 @@ def test_hostile_ids_and_labels_stay_text(tmp_path, browse):
     page = browse(results.report)
     assert page.locator("script, main i, main b, img[src=x]").count() == 0
     assert ids[2] in page.inner_text("main")
+
+
+@pytest.mark.parametrize("step", [ef.BadChannels(bad={"S2": ["C3"]}), ef.Cleaning(ica=ef.ICA(keep={"S2": [0]}))])
+def test_an_override_for_a_misspelt_subject_is_refused(step, tmp_path):
+    file = recording(noise(seconds=4)).export(tmp_path / "a.edf")
+    with pytest.raises(ef.SettingsError, match="Did you mean 'S02'"):
+        ef.Study(ef.Cohort([ef.Member("S02", file)]), {"hjorth": ef.Hjorth()}, steps=[step])
+    assert len(ef.Study(ef.Cohort([ef.Member("S2", file)]), {"hjorth": ef.Hjorth()}, steps=[step]).cohort) == 1

@@ -11,7 +11,7 @@ from eegframe.recordings.annotations import DROP_OUT
 from eegframe.recordings.epochs import usable
 from eegframe.recordings.recording import Recording
 from eegframe.recordings.steps.base import Step
-from eegframe.recordings.steps.fitting import Mixed, own_entries, sample_windows
+from eegframe.recordings.steps.fitting import Mixed, named_in, own_entries, sample_windows
 from eegframe.settings import Fraction, Positive
 
 _SECONDS = 600
@@ -32,6 +32,9 @@ class BadChannels(Step):
     correlation: Fraction = attrs.field(default=0.3, kw_only=True)
     bad: Mapping[str, Sequence[str]] | Sequence[str] = attrs.field(default=(), kw_only=True)
     good: Mapping[str, Sequence[str]] | Sequence[str] = attrs.field(default=(), kw_only=True)
+
+    def subjects(self) -> Sequence[str]:
+        return named_in(self.bad, self.good)
 
     def apply(self, recording: Recording) -> Recording:
         eeg = recording.eeg()

@@ -19,6 +19,10 @@ class Step(Settings):
     def apply(self, recording: Recording) -> Recording:
         raise SettingsError(f"{type(self).__name__} is not a complete step. Name one with `use`, or define apply.")
 
+    def subjects(self) -> Sequence[str]:
+        """The people whom its settings name, so that a study can catch a misspelt one."""
+        return ()
+
 
 @attrs.frozen(kw_only=True)
 class SignalStep(Step):

@@ -1,6 +1,6 @@
 """The cleaning chain for anesthesia recordings."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import attrs
 
@@ -35,6 +35,9 @@ class Cleaning(Step):
     bad_channels: BadChannels | None = BadChannels()
     reference: Rereference | None = Rereference("average")
     ica: ICA | None = ICA()
+
+    def subjects(self) -> Sequence[str]:
+        return [subject for step in (self.bad_channels, self.ica) if step for subject in step.subjects()]
 
     def apply(self, recording: Recording) -> Recording:
         recording = recording.apply(*self._filters(max(channel.sfreq for channel in recording.eeg())))

@@ -34,6 +34,10 @@ def sample_windows(recording: Recording, channels: Sequence[Channel], seconds: f
     return data.reshape(len(names), -1, size).swapaxes(0, 1)
 
 
+def named_in(*overrides: Sequence | Mapping[str, Sequence]) -> list[str]:
+    return [subject for listed in overrides if isinstance(listed, Mapping) for subject in listed]
+
+
 def own_entries(listed: Sequence[_Item] | Mapping[str, Sequence[_Item]], recording: Recording) -> Sequence[_Item]:
     """A manual override: one list for everyone, or in a study a list for each subject or `subject (session)`."""
     if not isinstance(listed, Mapping):

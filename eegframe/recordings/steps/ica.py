@@ -14,7 +14,7 @@ from eegframe.recordings.recording import Recording
 from eegframe.recordings.steps.base import Step
 from eegframe.recordings.steps.components import classify
 from eegframe.recordings.steps.filters import BandPass
-from eegframe.recordings.steps.fitting import Mixed, own_entries, sample_windows
+from eegframe.recordings.steps.fitting import Mixed, named_in, own_entries, sample_windows
 from eegframe.recordings.steps.resample import Resample
 from eegframe.settings import AtLeastTwo, Count, Positive
 
@@ -40,6 +40,9 @@ class ICA(Step):
     components: AtLeastTwo | None = None
     seconds: Positive = 600.0
     seed: Count = 0
+
+    def subjects(self) -> Sequence[str]:
+        return named_in(self.remove, self.keep)
 
     def apply(self, recording: Recording) -> Recording:
         eeg = [channel for channel in recording.eeg() if channel.calibrated]
