@@ -20,14 +20,15 @@ class Estimates(NamedTuple):
     se: np.ndarray
     df: np.ndarray
     sd: np.ndarray  # what an effect size divides by
+    exact_p: np.ndarray | float = np.nan  # only where the levels differ and nothing else does, so that t is infinite
 
     @property
     def t(self) -> np.ndarray:
-        return self.estimate / self.se
+        return np.where(np.isnan(self.exact_p), self.estimate / self.se, np.copysign(np.inf, self.estimate))
 
     @property
     def p(self) -> np.ndarray:
-        return 2 * special.stdtr(self.df, -abs(self.t))
+        return np.where(np.isnan(self.exact_p), 2 * special.stdtr(self.df, -abs(self.t)), self.exact_p)
 
 
 @attrs.frozen(eq=False)
@@ -42,7 +43,7 @@ class Contrast:
 
     def observed(self) -> Estimates:
         labels = np.ones(len(self.values)) if self.labels is None else self.labels
-        return Estimates(*(part[0] for part in self._estimates(labels[None])))
+        return Estimates(*(np.asarray(part)[0] for part in self._estimates(labels[None])))
 
     def permuted(self, count: int, seed: int) -> Iterator[Estimates]:
         """Relabelling x variable, in batches. Whole people are relabelled, so all dependence within them is kept."""
@@ -61,7 +62,16 @@ class Contrast:
         # Values that never vary leave only rounding, whose t could be anything.
         scale = np.nan_to_num(abs(self.values)).max(axis=0, initial=0)
         testable = (found.se > 1e-7 * scale) & (found.df > 0)
-        return found._replace(se=np.where(testable, found.se, np.nan), sd=np.where(testable, found.sd, np.nan))
+        separated = (found.se <= 1e-7 * scale) & (abs(found.estimate) > 1e-4 * scale)
+        se, sd = (np.where(testable, part, np.nan) for part in (found.se, found.sd))
+        exact = self._least_p(labels) if separated.any() else np.nan
+        return found._replace(se=se, sd=sd, exact_p=np.where(separated, exact, np.nan))
+
+    def _least_p(self, labels: np.ndarray) -> np.ndarray:
+        """The chance that relabelling people gives this very split or its mirror image."""
+        known = ~np.isnan(self.values)
+        n = known.sum(axis=0)
+        return np.minimum(2 * 0.5**n if self.labels is None else 2 / special.comb(n, labels @ known), 1)
 
     def _welch(self, labels: np.ndarray) -> Estimates:
         known = ~np.isnan(self.values)
@@ -74,7 +84,7 @@ class Contrast:
 
     def _least_squares(self, labels: np.ndarray) -> Estimates:
         """Variables with the same missing people share one fit."""
-        found = Estimates(*np.full((4, len(labels), self.values.shape[1]), np.nan))
+        found = np.full((4, len(labels), self.values.shape[1]), np.nan)
         patterns, kind = np.unique(~np.isnan(self.values), axis=1, return_inverse=True)
         for index, rows in enumerate(patterns.T):
             if rows.sum() < 2:
@@ -90,7 +100,7 @@ class Contrast:
             sd = np.sqrt(((y**2).sum(axis=0) - slope**2 * spread).clip(0) / df)
             for target, part in zip(found, (slope, sd / np.sqrt(spread), df, sd), strict=True):
                 target[:, columns] = part
-        return found
+        return Estimates(*found)
 
 
 def reference_level(levels: list, reference: object, column: str) -> object:

@@ -54,7 +54,8 @@ def compare_groups(
 
     Welch's test; least squares with covariates; a paired test where people are in both levels. `effect_size` is
     Hedges' g, of the differences if paired. `q` corrects `p` over all rows: by `fdr`, `by`, `holm`, or `max`, which
-    permutes people and controls the chance of any false row.
+    permutes people and controls the chance of any false row. Where the levels differ and nobody within them does,
+    t is infinite, `p` is the exact permutation one, and there is no interval or effect size.
 
     reference: by default a level named placebo, control, sham, reference, baseline, rest or pre; else the first.
     """
@@ -95,7 +96,10 @@ def _described(found: Estimates, contrast: Contrast) -> dict[str, np.ndarray | b
 
 def _evidence(found: Estimates) -> np.ndarray:
     """|t| as a normal deviate, by Wallace's approximation; 0 where there is no test."""
-    return np.nan_to_num((8 * found.df + 1) / (8 * found.df + 3) * np.sqrt(found.df * np.log1p(found.t**2 / found.df)))
+    z = (8 * found.df + 1) / (8 * found.df + 3) * np.sqrt(found.df * np.log1p(found.t**2 / found.df))
+    if (separated := np.isinf(found.t)).any():
+        z[separated] = -special.ndtri(np.asarray(found.exact_p)[separated].clip(1e-300) / 2)
+    return np.nan_to_num(z)
 
 
 def cluster_test(

@@ -54,6 +54,18 @@ def test_false_positives_of_the_maximum_and_of_clusters(n, paired):
     assert_nominal(clusters, f"cluster {paired} {n}")
 
 
+@pytest.mark.parametrize(("paired", "exact"), [(False, 2 / 12_870), (True, 2 / 2**16)])
+def test_groups_that_differ_with_no_spread_are_a_finding(paired, exact):
+    table = people(16, 10, paired=paired)
+    apart = table["cell"].between(4, 6)
+    table.loc[apart, "value"] = 0.1 + (table["group"] == "caffeine")[apart]
+    found = ef.stats.compare_groups(table, "value", by="cell", correction="max").iloc[5]
+    assert (found["estimate"], found["t"], found["p"]) == pytest.approx((1, np.inf, exact))
+    assert found["q"] < 0.01
+    best = ef.stats.cluster_test(table, "value", "cell").iloc[0]
+    assert (best["start"] <= 4, best["stop"] >= 6, best["p"] < 0.01) == (True, True, True)
+
+
 def test_a_planted_cluster_is_found():
     table = people(20, 30)
     table["value"] += 3 * ((table["group"] == "caffeine") & table["cell"].between(10, 17))

@@ -47,6 +47,7 @@ def test_planted_effects_are_found(demo):
     for name in ("wpli_groups", "band_power", "entropy", "autocorrelation", "suppressed", "avalanche_sizes"):
         assert set(results.table(name, "tests").query("q < 0.01")["period"]) <= {"emergence"}
     assert results.table("spectral_occupancy", "tests")["q"].min() < 0.01
+    assert results.table("connectivity_course", "clusters")["p"].min() < 0.01
     assert results.report.stat().st_size < 20e6
 
 

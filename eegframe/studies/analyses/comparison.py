@@ -146,6 +146,6 @@ class Comparison(Analysis):
 
 def _sentence(row: pd.Series, by: Sequence[str]) -> str:
     where = f"{cell_name(row, by)}, " if by else ""
-    interval = f"95% CI {row['ci_low']:.3g} to {row['ci_high']:.3g}, "
-    interval += f"g = {row['effect_size']:.2g}, n = {row['n']}, q = {row['q']:.2g}"
+    spread = f"95% CI {row['ci_low']:.3g} to {row['ci_high']:.3g}, g = {row['effect_size']:.2g}"
+    interval = f"{'alike in everyone' if pd.isna(row['ci_low']) else spread}, n = {row['n']}, q = {row['q']:.2g}"
     return f"{where}{row['level']} minus {row['reference']} is {row['estimate']:.3g} ({interval})."

@@ -160,7 +160,7 @@ class Report:
         if not (summary := self.summaries.get(name)):
             return Section(name, name, unsuited or ["No recording has a result. See the failures."])
         section = Section(name, name, [summary.info["summary"], *unsuited], summary.figures(self.group))
-        if counts := summary.observations:
+        if max(counts := summary.observations, default=0) > 1:
             section.text.append(
                 f"Values rest on a median of {np.median(counts):g} {summary.observation}, "
                 f"from {min(counts):g} to {max(counts):g} across recordings."
