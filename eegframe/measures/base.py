@@ -126,7 +126,8 @@ class PairMeasure(Measure):
             right = recording.find(self.against) if self.against else left
             channels = list(dict.fromkeys(left + right))
             places = {channel.name: place for place, channel in enumerate(channels)}
-            pairs = [(a, places[b.name]) for a, b in itertools.product(range(len(left)), right) if a != places[b.name]]
+            seconds = [places[channel.name] for channel in right]
+            pairs = [(a, b) for a, b in itertools.product(range(len(left)), seconds) if a != b]
         if not self.ordered:
             pairs = [(min(pair), max(pair)) for pair in pairs]
         if not pairs:

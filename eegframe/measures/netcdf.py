@@ -49,7 +49,7 @@ def _typed(values: np.ndarray) -> np.ndarray:
 
 
 def _describe(item: h5py.HLObject, about: Mapping[str, Any]) -> None:
-    """Through the low-level calls, since `attrs` takes five times as long."""
+    """Through the low-level calls, which spare the checks that `attrs` makes for each entry."""
     for key, value in about.items():
         array = _typed(np.array(value) if isinstance(value, str) else np.atleast_1d(value))
         kind, space = h5py.h5t.py_create(array.dtype, logical=True), h5py.h5s.create_simple(array.shape)

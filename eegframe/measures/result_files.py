@@ -20,13 +20,9 @@ _EVENT = "event__"
 def save(
     dataset: xr.Dataset, info: Mapping[str, Any], events: pd.DataFrame | None, version: str, path: PathLike
 ) -> None:
-    columns = (
-        {} if events is None else {f"{_EVENT}{name}": ("event", column.to_numpy()) for name, column in events.items()}
-    )
-    variables: dict[Any, xr.Variable] = {
-        **dataset.variables,
-        **{name: xr.Variable(*column) for name, column in columns.items()},
-    }
+    variables = dict(dataset.variables)
+    if events is not None:
+        variables |= {f"{_EVENT}{name}": xr.Variable("event", column.to_numpy()) for name, column in events.items()}
     layout = {name: (variable.dims, variable.attrs) for name, variable in variables.items()}
     about = {
         "format": "eegframe result",

@@ -63,7 +63,7 @@ def panels(
     for spare in axes[count:]:
         spare.remove()
     for ax in axes[:count]:
-        ax.set_title("")
+        ax.set_title("")  # fixes the height for a panel that never gets a title, too
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8, labelbottom=True)
     return figure, axes[:count]

@@ -78,7 +78,7 @@ class Epochs:
 
     def summary(self, channels: Sequence[Channel]) -> dict[str, Any]:
         """How much was kept for any of these channels, and the number of epochs lost for each reason."""
-        used = np.asarray(self.good(channels).any(axis=1)) if channels else self.kept
+        used = np.asarray(self.good(channels).any(axis=1))
         kept = Intervals(np.column_stack([self.onset, self.onset + self.duration])[used])
         rejected = {name: int(((why != "") & self.kept).sum()) for name, why in self.channel_reasons.items()}
         return {

@@ -146,7 +146,8 @@ class Layout:
         cells = table[by].take(np.unique(cell, return_index=True)[1]).reset_index(drop=True)
         means = _means(table[value].to_numpy(float, na_value=np.nan), (level, person, cell), (*shape, len(cells)))
         columns = [_means(column, (level, person), shape) for column in design(table, covariates).to_numpy().T]
-        present = ~np.isnan(_means(np.zeros(len(table)), (level, person), shape))
+        present = np.zeros(shape, dtype=bool)
+        present[level, person] = True
         return cls(cells, levels, people, present, means, np.dstack([np.empty((*shape, 0)), *columns]))
 
     def contrast(self, level: object, reference: object, paired: bool | None) -> Contrast:

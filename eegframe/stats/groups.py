@@ -96,8 +96,9 @@ def _described(found: Estimates, contrast: Contrast) -> dict[str, np.ndarray | b
 
 def _evidence(found: Estimates) -> np.ndarray:
     """|t| as a normal deviate, by Wallace's approximation; 0 where there is no test."""
-    z = (8 * found.df + 1) / (8 * found.df + 3) * np.sqrt(found.df * np.log1p(found.t**2 / found.df))
-    if (separated := np.isinf(found.t)).any():
+    t = found.t
+    z = (8 * found.df + 1) / (8 * found.df + 3) * np.sqrt(found.df * np.log1p(t**2 / found.df))
+    if (separated := np.isinf(t)).any():
         z[separated] = -special.ndtri(np.asarray(found.exact_p)[separated].clip(1e-300) / 2)
     return np.nan_to_num(z)
 

@@ -36,7 +36,7 @@ _COHORTS: dict[str, Callable[..., Cohort]] = {
     "folder": Cohort.from_folder,
     "wavi": Cohort.from_wavi,
 }
-_OWN = ("epoching", "steps", "by", "periods", "tables", "optional")  # a measure's keys that are its Measurement's
+_OWN = tuple(name for name in attrs.fields_dict(Measurement) if name != "measure")  # written among the measure's keys
 _KEYS = ("format_version", "template", *attrs.fields_dict(Study))
 _PATH_KEYS = (*_COHORTS, "use", "period_overrides", "population", "model")
 _PATH_LINE = re.compile(rf'(?m)(\b(?:{"|".join(_PATH_KEYS)})\s*=\s*)"([^"\n]*)"')
