@@ -38,7 +38,7 @@ _COHORTS: dict[str, Callable[..., Cohort]] = {
 }
 _OWN = tuple(name for name in attrs.fields_dict(Measurement) if name != "measure")  # written among the measure's keys
 _KEYS = ("format_version", "template", *attrs.fields_dict(Study))
-_PATH_KEYS = (*_COHORTS, "use", "period_overrides", "population", "model")
+_PATH_KEYS = (*_COHORTS, "use", "file", "reference", "period_overrides", "population", "model")
 _PATH_LINE = re.compile(rf'(?m)(\b(?:{"|".join(_PATH_KEYS)})\s*=\s*)"([^"\n]*)"')
 
 
