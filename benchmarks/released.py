@@ -20,6 +20,13 @@ COMMIT = "8896fe4"
 TODAY = Path(__file__).parents[1]
 RELEASED = TODAY / "build" / COMMIT  # kept, and with it the loops that it has compiled
 SHORT_STUDY = '[cohort]\ntable = "people.csv"\n[measures.hjorth]\nuse = "Hjorth"\n'
+SHORT_RECORDINGS = """
+import eegframe as ef
+whole = ef.simulate.rest(4 * {count}, 100, ["C3", "C4"]).recording
+for index in range({count}):
+    samples = whole.data(start=4 * index, stop=4 * index + 4)
+    ef.Recording.from_array(samples, 100, whole.channels, "uV").export(f"{{index}}.edf")
+"""
 
 
 def unpack_release():
@@ -41,10 +48,8 @@ def write_emergence(folder):
 
 
 def write_short(folder, count=1500):
-    script = "import eegframe as ef; ef.simulate.rest(4, 100, ['C3', 'C4']).recording.export('0.edf')"
-    python(RELEASED, folder, "-c", script)
-    for index in range(1, count):
-        shutil.copy(folder / "0.edf", folder / f"{index}.edf")
+    """The recordings are cut from one long signal, so that nothing can gain from equal samples."""
+    python(RELEASED, folder, "-c", SHORT_RECORDINGS.format(count=count))
     (folder / "people.csv").write_text("subject,file\n" + "".join(f"S{i},{i}.edf\n" for i in range(count)))
     (folder / "study.toml").write_text(SHORT_STUDY)
 
