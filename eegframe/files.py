@@ -2,7 +2,7 @@
 
 import json
 import os
-import uuid
+import secrets
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -47,21 +47,37 @@ def reading(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path beside `path`, which replaces it once the block has succeeded."""
+def atomic(path: PathLike, durable: bool = True) -> Iterator[Path]:
+    """Yield a scratch path beside `path`, which replaces it once the block has succeeded.
+
+    Args:
+        path: The file to write.
+        durable: Whether to wait until the disk has the content, so that even a power cut leaves the file whole.
+            A file that is checked before each use, and made again if it is damaged, does not need that.
+    """
     target = Path(path)
-    scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
+    folder = target.parent
+    scratch = folder / f".{secrets.token_hex(16)}.partial"
     try:
-        target.parent.mkdir(parents=True, exist_ok=True)
+        if not folder.is_dir():
+            folder.mkdir(parents=True, exist_ok=True)
         yield scratch
-        with scratch.open("r+b") as written:
-            os.fsync(written.fileno())
-        scratch.replace(target)
-    except OSError as error:
-        raise FileError(f"Cannot write {target}: {error.strerror or error}. Check the folder and disk.") from error
-    finally:
+        if durable:
+            with scratch.open("r+b") as written:
+                os.fsync(written.fileno())
+        os.replace(scratch, target)  # noqa: PTH105 - Path.replace also builds a path to return
+    except BaseException as error:
         with suppress(OSError):
             scratch.unlink()
+        if isinstance(error, OSError):
+            raise FileError(f"Cannot write {target}: {error.strerror or error}. Check the folder and disk.") from error
+        raise
+
+
+def write_whole(path: PathLike, content: bytes, durable: bool = True) -> None:
+    """Write a file that appears whole or not at all. `durable` is as in `atomic`."""
+    with atomic(path, durable) as scratch:
+        scratch.write_bytes(content)
 
 
 def check_version(found: object, known: int, name: str) -> None:
@@ -70,11 +86,10 @@ def check_version(found: object, known: int, name: str) -> None:
         raise FileError(f"{name} has format version {found}; this release reads up to {known}. Upgrade eegframe.")
 
 
-def save_json(path: PathLike, kind: str, version: int, content: Mapping[str, Any]) -> None:
-    with atomic(path) as scratch:
-        scratch.write_text(
-            json.dumps({"format": f"eegframe {kind}", "format_version": version, **content}), encoding="utf-8"
-        )
+def save_json(path: PathLike, kind: str, version: int, content: Mapping[str, Any], durable: bool = True) -> None:
+    """Write plain values under the name and version of their format. `durable` is as in `atomic`."""
+    text = json.dumps({"format": f"eegframe {kind}", "format_version": version, **content})
+    write_whole(path, text.encode(), durable)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import xarray as xr
 
 import eegframe
 from eegframe.errors import DataError, listing, suggestion
-from eegframe.files import PathLike
+from eegframe.files import PathLike, write_whole
 from eegframe.notebooks import summary_html
 from eegframe.recordings.channels.montage import Montage
 from eegframe.recordings.recording import Recording
@@ -330,9 +330,13 @@ class Result:
         Args:
             path: The file, by convention ending in `.nc`.
         """
+        write_whole(path, self._encoded())
+
+    def _encoded(self) -> bytes:
+        """The content of the result's file."""
         from eegframe.results import storage  # h5py is slow to load
 
-        storage.save(self.dataset, self.info, self._events, self.version, path)
+        return storage.encoded(self.dataset, self.info, self._events, self.version)
 
     @classmethod
     def load(cls, path: PathLike) -> "Result":
@@ -369,9 +373,13 @@ def _labelled_columns(
 
 def _flat(variable: xr.Variable, like: xr.DataArray | xr.Variable) -> np.ndarray:
     """A variable repeated along the axes of another and flattened. An empty text becomes None, as tables expect."""
-    order = [variable.dims.index(dim) for dim in like.dims if dim in variable.dims]
-    shape = [size if dim in variable.dims else 1 for dim, size in zip(like.dims, like.shape, strict=True)]
-    values = np.broadcast_to(variable.values.transpose(order).reshape(shape), like.shape).flatten()
+    values, dims, all_dims = variable.values, variable.dims, like.dims
+    if dims == all_dims:
+        values = values.flatten()
+    else:
+        order = [dims.index(dim) for dim in all_dims if dim in dims]
+        shape = [size if dim in dims else 1 for dim, size in zip(all_dims, like.shape, strict=True)]
+        values = np.full(like.shape, values.transpose(order).reshape(shape)).ravel()
     if values.dtype == object:
         values[values == ""] = None
     return values

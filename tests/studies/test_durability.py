@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -86,8 +87,14 @@ def test_a_full_disk_leaves_the_last_outputs_whole(study, tmp_path, monkeypatch)
             os.ftruncate(descriptor, 3)
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
+    def write_bytes(path, content):
+        with path.open("wb", buffering=0) as file:
+            file.write(content)
+            sync(file.fileno())
+
     with monkeypatch.context() as patch:
         patch.setattr(os, "fsync", sync)
+        patch.setattr(Path, "write_bytes", write_bytes)
         with pytest.raises(ef.FileError, match="No space left"):
             study.run("out", 1)
     assert ((tmp_path / "out/report.html").read_bytes(), tables(tmp_path / "out")) == before

@@ -1,17 +1,18 @@
 """From a measure's bare arrays to a result that explains itself."""
 
+import functools
 import inspect
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from eegframe.measures.engine.selection import Selection, Values
 from eegframe.measures.engine.sites import Sites
 from eegframe.recordings.channels.montage import Montage
 from eegframe.recordings.epoching.epoching import Epoching
+from eegframe.results.datasets import dataset_of, wrapped
 from eegframe.results.outputs import Output
 from eegframe.results.result import Result
 from eegframe.settings import describe
@@ -44,8 +45,8 @@ def labelled(measure: "Measure", selection: Selection, values: Values, epoching:
         name: _variable(values.arrays[name], selection.by, output.per or sites.kind, output)
         for name, output in values.outputs.items()
     }
-    n = _variable(values.n, selection.by, sites.kind, Output(measure.observation))
-    reason = _variable(values.reason, selection.by, sites.kind, Output())
+    n = _variable(values.n, selection.by, sites.kind, _plain_output(measure.observation))
+    reason = _variable(values.reason, selection.by, sites.kind, _plain_output(""))
     labels = _row_coords(selection) | site_coords(sites) | axis_coords(values.axes)
     coords = labels | {"n": n, "reason": reason}
     info = {
@@ -64,7 +65,12 @@ def labelled(measure: "Measure", selection: Selection, values: Values, epoching:
         "details": describe(values.details),
         **site_facts(sites, recording.montage),
     }
-    return Result(xr.Dataset(variables, coords), describe(info), values.events)
+    return Result(dataset_of(variables, coords), describe(info), values.events)
+
+
+@functools.lru_cache(maxsize=64)
+def _plain_output(unit: str) -> Output:
+    return Output(unit)
 
 
 def site_facts(sites: Sites, montage: Montage) -> dict[str, Any]:
@@ -87,18 +93,8 @@ def _variable(array: np.ndarray, by: str, kind: str, output: Output) -> xr.Varia
         texts = np.array([*output.labels, output.missing], dtype=object)
         array, attributes["combine"] = texts[np.nan_to_num(array, nan=-1).astype(int)], "mode"
     if kind == "recording":
-        return _wrapped((by, *output.dims), array[:, 0], attributes)
-    return _wrapped((by, kind, *output.dims), array, attributes)
-
-
-def _wrapped(dims: Any, array: np.ndarray, attributes: Mapping[str, Any] | None = None) -> xr.Variable:
-    """Unless told that the array is a plain one, xarray loads Dask to ask, which takes half a second."""
-    return xr.Variable(dims, array, attributes, fastpath=True)
-
-
-def _axis(name: str, labels: np.ndarray, attributes: Mapping[str, Any] | None = None) -> xr.Variable:
-    """The labels of an axis, already as the index that xarray would load Dask to make."""
-    return xr.IndexVariable(name, pd.Index(labels, dtype=labels.dtype), attributes, fastpath=True)
+        return wrapped((by, *output.dims), array[:, 0], attributes)
+    return wrapped((by, kind, *output.dims), array, attributes)
 
 
 def _texts(values: Any) -> np.ndarray:
@@ -108,20 +104,20 @@ def _texts(values: Any) -> np.ndarray:
 def _row_coords(selection: Selection) -> dict[str, Any]:
     epochs = selection.epochs
     if selection.by == "period":
-        return {"period": _axis("period", _texts(epochs.periods))}
+        return {"period": wrapped("period", _texts(epochs.periods))}
     kept = np.flatnonzero(epochs.kept)
     coords = {"period": _texts(epochs.periods)[epochs.period[kept]], "onset": epochs.onset[kept]}
     coords |= {"epoch_duration": epochs.duration[kept], "epoch_segment": epochs.segment[kept]}
     coords |= {"percent": epochs.percent()[kept]} if epochs.period_records else {}
-    return {"epoch": _axis("epoch", kept)} | {name: _wrapped("epoch", values) for name, values in coords.items()}
+    return {"epoch": wrapped("epoch", kept)} | {name: wrapped("epoch", values) for name, values in coords.items()}
 
 
 def site_coords(sites: Sites) -> dict[str, Any]:
     """The coordinates that name the channels and pairs."""
     names = _texts(sites.names)
-    coords = {"channel": _axis("channel", names)}
+    coords = {"channel": wrapped("channel", names)}
     if sites.kind == "pair":
-        coords |= {"ch1": _wrapped("pair", names[sites.first]), "ch2": _wrapped("pair", names[sites.second])}
+        coords |= {"ch1": wrapped("pair", names[sites.first]), "ch2": wrapped("pair", names[sites.second])}
     return coords
 
 
@@ -131,11 +127,11 @@ def axis_coords(axes: Mapping[str, Any]) -> dict[str, Any]:
     for name, labels in axes.items():
         if isinstance(labels, Mapping):
             low, high = np.array(list(labels.values()), dtype=float).T
-            coords[f"{name}_low"] = _wrapped(name, low, {"units": "Hz"})
-            coords[f"{name}_high"] = _wrapped(name, high, {"units": "Hz"})
+            coords[f"{name}_low"] = wrapped(name, low, {"units": "Hz"})
+            coords[f"{name}_high"] = wrapped(name, high, {"units": "Hz"})
         array = np.array(list(labels))
         unit = _AXIS_UNITS.get(name.rpartition("_")[2])
-        coords[name] = _axis(
+        coords[name] = wrapped(
             name, _texts(labels) if array.dtype.kind == "U" else array, {"units": unit} if unit else {}
         )
     return coords

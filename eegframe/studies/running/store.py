@@ -1,11 +1,12 @@
 """Results on disk, each under the key of everything that it depends on."""
 
+import hashlib
 from pathlib import Path
 
 import attrs
 
 from eegframe.errors import FileError
-from eegframe.files import atomic, reading
+from eegframe.files import reading, write_whole
 from eegframe.results.result import Result
 from eegframe.studies.running.fingerprints import file_digest
 
@@ -17,20 +18,26 @@ class Store:
     folder: Path
 
     def path(self, key: str) -> Path:
-        return self.folder / key[:2] / f"{key[:32]}.nc"
+        """The file of the result with this key."""
+        return self.folder.joinpath(key[:2], f"{key[:32]}.nc")
+
+    def _checksum_path(self, key: str) -> Path:
+        return self.folder.joinpath(key[:2], f"{key[:32]}.sha256")
 
     def has(self, key: str) -> bool:
+        """Whether the result with this key is stored, and its file is whole."""
         try:
-            return self.path(key).with_suffix(".sha256").read_bytes() == file_digest(self.path(key)).encode()
+            return self._checksum_path(key).read_bytes() == file_digest(self.path(key)).encode()
         except (OSError, FileError):
             return False
 
     def checksum(self, key: str) -> str:
         """That of the result's file, which differs if it was computed again with another outcome."""
-        with reading(path := self.path(key).with_suffix(".sha256")):
-            return path.read_text()
+        with reading(path := self._checksum_path(key)):
+            return path.read_bytes().decode()
 
     def put(self, key: str, result: Result) -> None:
-        result.save(self.path(key))
-        with atomic(self.path(key).with_suffix(".sha256")) as scratch:
-            scratch.write_bytes(file_digest(self.path(key)).encode())
+        """Store a result. There is no need to wait for the disk: `has` finds out whatever a power cut damages."""
+        content = result._encoded()
+        write_whole(self.path(key), content, durable=False)
+        write_whole(self._checksum_path(key), hashlib.sha256(content).hexdigest().encode(), durable=False)

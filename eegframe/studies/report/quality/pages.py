@@ -14,7 +14,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from eegframe.errors import listing
-from eegframe.files import atomic
+from eegframe.files import write_whole
 from eegframe.studies.cohorts.cohort import Cohort, Member
 from eegframe.studies.report.quality import cohort as flags
 from eegframe.studies.running.quality.log import QualityLog
@@ -131,5 +131,4 @@ def _write_if_changed(path: Path, text: str) -> None:
     with suppress(OSError):
         if path.read_bytes() == content:
             return
-    with atomic(path) as scratch:
-        scratch.write_bytes(content)
+    write_whole(path, content, durable=False)  # every run compares it, and so mends it

@@ -52,7 +52,8 @@ class QualityLog:
     def save(self) -> None:
         """Store the log, if anything was added."""
         if self._changed:
-            save_json(self.path, _KIND, _VERSION, {key: getattr(self, key) for key in ("signal", "measures", "shared")})
+            content = {"signal": self.signal, "measures": self.measures, "shared": self.shared}
+            save_json(self.path, _KIND, _VERSION, content, durable=False)  # `open` finds out a damaged one
 
     def reads_all_of(self, recording: Recording) -> bool:
         """Whether `add_signal` would read the whole recording, so that its steps are worth caching."""
