@@ -10,13 +10,14 @@ import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Literal, Self, Union
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self, Union
 
 import attrs
 
 from eegframe.errors import SettingsError, suggestion
 
 _LONGEST_DEFAULT = 40  # characters in a signature
+_PLAIN = frozenset({str, int, float, bool, types.NoneType})
 
 
 @attrs.frozen(repr=False)
@@ -49,7 +50,7 @@ class Settings:
 
     def __new__(cls, *args: Any, **keywords: Any) -> Self:
         if args or keywords:  # pickle and copy pass nothing
-            _check_call(cls, args, keywords)
+            _check_call(cls, len(args), tuple(keywords))  # type: ignore[arg-type]
         return super().__new__(cls)
 
     @classmethod
@@ -58,11 +59,10 @@ class Settings:
             vars(cls)["__init__"].__signature__ = _readable_signature(cls)
 
     def __attrs_post_init__(self) -> None:
-        hints = type_hints(type(self))
-        for field in attrs.fields(type(self)):
-            value, hint = getattr(self, field.name), hints.get(field.name, Any)
-            if field.converter is None and not (value is None and field.default is None):
-                object.__setattr__(self, field.name, checked(value, hint, f"{type(self).__name__}: {field.alias}"))
+        for name, hint, title, sound_default in _rules(type(self)):  # type: ignore[arg-type]
+            value = getattr(self, name)
+            if value is not sound_default:
+                object.__setattr__(self, name, checked(value, hint, title))
         self.validate()
 
     def validate(self) -> None:
@@ -93,7 +93,7 @@ class Settings:
         Returns:
             The settings object.
         """
-        _check_call(cls, (), keywords)
+        _check_call(cls, 0, tuple(keywords))  # type: ignore[arg-type]
         return cls(**keywords)
 
 
@@ -118,16 +118,48 @@ def _readable_signature(cls: type[Settings]) -> inspect.Signature:
     return inspect.Signature(parameters)
 
 
-def _check_call(cls: type[Settings], args: tuple, keywords: Mapping[str, Any]) -> None:
+class _Rule(NamedTuple):
+    """How one field is checked. `title` names it in errors, and a value that is `sound_default` needs no check."""
+
+    name: str
+    hint: Any
+    title: str
+    sound_default: Any
+
+
+@functools.lru_cache(maxsize=512)
+def _rules(cls: type[Settings]) -> tuple[_Rule, ...]:
+    """The rules of a class's fields. Those with a converter check themselves."""
+    rules = []
+    for field in attrs.fields(cls):
+        if field.converter is None:
+            hint = type_hints(cls).get(field.name, Any)
+            sound_default = field.default if _is_sound(field.default, hint) else object()
+            rules.append(_Rule(field.name, hint, f"{cls.__name__}: {field.alias}", sound_default))
+    return tuple(rules)
+
+
+def _is_sound(default: Any, hint: Any) -> bool:
+    """Whether a default is None, or a plain value that its check leaves as it is."""
+    if not isinstance(default, str | int | float | tuple):
+        return default is None
+    try:
+        return _coerce(default, hint) is default
+    except _MismatchError:
+        return False
+
+
+@functools.lru_cache(maxsize=512)  # only a call that passes is remembered
+def _check_call(cls: type[Settings], positional: int, names: tuple[str, ...]) -> None:
     """Turn a forgotten decorator or a misspelt keyword into an error that says what to do."""
     if "__attrs_attrs__" not in vars(cls) and set(inspect.get_annotations(cls)) - {"outputs", "presets"}:
         raise SettingsError(f"{cls.__name__} declares settings but is not decorated. Put @attrs.frozen above it.")
     known = [field.alias for field in attrs.fields(cls) if field.init]
-    for name in keywords:
+    for name in names:
         if name not in known:
             raise SettingsError(f"{cls.__name__} has no setting {name!r}. {suggestion(name, known)}")
     try:
-        inspect.signature(cls.__init__).bind(None, *args, **keywords)
+        inspect.signature(cls.__init__).bind(None, *range(positional), **dict.fromkeys(names))
     except TypeError as error:
         raise SettingsError(f"{cls.__name__}: {error}. Its settings are: {', '.join(known)}.") from None
 
@@ -164,6 +196,8 @@ def _require(condition: object) -> None:
 
 def _coerce(value: Any, hint: Any) -> Any:
     """The value in the annotation's form. It raises `_MismatchError`, which `checked` puts into words."""
+    if type(hint) is type:  # a plain class, the commonest case
+        return _coerce_single(value, hint)
     origin, parts = typing.get_origin(hint), typing.get_args(hint)
     if origin is Annotated:
         value = _coerce(value, parts[0])
@@ -237,14 +271,19 @@ def equal(first: Any, second: Any) -> bool:
 
 def describe(value: Any) -> Any:
     """Settings as plain JSON values, spelled as in a study file. Paths are left out: they can name a patient."""
-    if attrs.has(type(value)):
-        fields = [field for field in attrs.fields(type(value)) if field.init]
-        return {"use": type(value).__name__} | {field.alias: describe(getattr(value, field.name)) for field in fields}
+    kind = type(value)
+    if kind in _PLAIN:
+        return value
+    if kind in (list, tuple):
+        return [describe(item) for item in value]
+    if kind is not dict and attrs.has(kind):
+        fields = [field for field in attrs.fields(kind) if field.init]
+        return {"use": kind.__name__} | {field.alias: describe(getattr(value, field.name)) for field in fields}
     if isinstance(value, Mapping):
         return {str(key): describe(item) for key, item in value.items()}
     if isinstance(value, os.PathLike):
         return "<file>"
-    if value is None or isinstance(value, str | int | float):
+    if isinstance(value, str | int | float):
         return value
     if hasattr(value, "tolist"):
         return describe(value.tolist())

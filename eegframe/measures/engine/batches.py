@@ -195,9 +195,12 @@ class _Run:
 
     def _offered(self, epochs: np.ndarray, columns: np.ndarray, sfreq: float, length: int) -> np.ndarray:
         """Channel x time: the samples of a stretch that the epoching leaves to each channel."""
+        good = self.selection.good[epochs][:, columns].T
+        if len(epochs) == 1:
+            return good.repeat(length, axis=1)
         firsts, _ = self.selection.epochs.sample_spans(epochs, sfreq)
         edges = np.r_[firsts - firsts[0], length].clip(0, length)
-        return np.repeat(self.selection.good[np.ix_(epochs, columns)].T, np.diff(edges), axis=1)
+        return good.repeat(np.diff(edges), axis=1)
 
     def _batch(self, data: np.ndarray, sites: Sites, margin: int, epochs: np.ndarray) -> tuple[Batch, np.ndarray]:
         """A batch that holds no NaN, and for each epoch x channel whether it is neither flat nor incomplete."""

@@ -165,7 +165,9 @@ class Values:
             where: A mask of rows x sites.
             reason: A few words, which `Result.reasons` will show.
         """
-        where = np.broadcast_to(where, self.n.shape)
+        where = np.full(self.n.shape, where)
+        if not where.any():
+            return
         for name, output in self.outputs.items():
             if output.per in (None, self.kind):
                 self.arrays[name][where] = np.nan

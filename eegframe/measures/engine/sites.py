@@ -63,7 +63,9 @@ class Sites:
         if self.kind == "recording":
             return Sites.of_recording(channels)
         if places is None:
-            places = np.flatnonzero(np.isin(self.first, columns) & np.isin(self.second, columns))
+            is_kept = np.zeros(len(self.channels), dtype=bool)
+            is_kept[columns] = True
+            places = np.flatnonzero(is_kept[self.first] & is_kept[self.second])
         first, second = np.searchsorted(columns, self.first[places]), np.searchsorted(columns, self.second[places])
         return Sites(self.kind, channels, first, second)
 

@@ -1,6 +1,7 @@
 """The facts about one channel, and finding channels by name."""
 
 import fnmatch
+import functools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -64,6 +65,13 @@ def describe_channels(
         units: Each channel's unit as the file spells it, or None.
         presume_eeg: Whether an unknown label is EEG even beside labels that are recognisably EEG.
     """
+    return list(_described(tuple(map(str, labels)), tuple(map(float, rates)), tuple(units), presume_eeg))
+
+
+@functools.lru_cache(maxsize=16)  # reading a file asks several times, and the files of a cohort mostly share a cap
+def _described(
+    labels: tuple[str, ...], rates: tuple[float, ...], units: tuple[str | None, ...], presume_eeg: bool
+) -> tuple[Channel, ...]:
     parsed_labels = parse_labels(labels)
     unknown_is_eeg = presume_eeg or not any(map(is_recognisable_eeg, parsed_labels))
     channels = []
@@ -72,10 +80,8 @@ def describe_channels(
     ):
         unit, _ = parse_unit(spelling)
         kind, reason = _type_of(parsed, unit, unknown_is_eeg)
-        channels.append(
-            Channel(name, label, float(sfreq), unit, kind, parsed.electrode, parsed.reference, type_reason=reason)
-        )
-    return channels
+        channels.append(Channel(name, label, sfreq, unit, kind, parsed.electrode, parsed.reference, type_reason=reason))
+    return tuple(channels)
 
 
 def _type_of(parsed: Parsed, unit: str | None, unknown_is_eeg: bool) -> tuple[ChannelType, str]:

@@ -32,6 +32,7 @@ def electrode_name(text: str) -> str | None:
     return _ROW_SPELLING[parts[1]] + parts[2].lower() if parts and parts[1] in _ROW_SPELLING else None
 
 
+@functools.lru_cache(maxsize=1024)
 def region_of(electrode: str | None) -> str | None:
     """The lobe under an electrode, from its row. P7 to P10 (the old T5 and T6) are temporal."""
     if electrode in ("P7", "P8", "P9", "P10"):

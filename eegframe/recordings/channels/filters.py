@@ -1,5 +1,6 @@
 """The filters that a file says its signal has been through."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable
@@ -45,6 +46,7 @@ def cutoff(text: str, unit: str = "hz") -> float | None:
     return 1000 * value if unit == "khz" else value
 
 
+@functools.lru_cache(maxsize=256)  # most channels state the same
 def parse_filters(text: str) -> Filters:
     """The filters in free text, such as EDF's `HP:0.1Hz LP:75Hz N:50Hz`, `TC 0.3 s` or `0.5-35 Hz`."""
     folded, stated = text.casefold(), []

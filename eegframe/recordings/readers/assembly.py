@@ -71,6 +71,8 @@ class _Stored:
 
 
 def _name_annotated_channels(contents: Contents) -> None:
+    if not any(contents.annotations.channel):
+        return
     contents.annotations = on_known_channels(contents.annotations, contents.signals)
     strangers = sorted(set(contents.annotations.channel) - {"", *contents.channels})
     if strangers and contents.labels:
@@ -82,6 +84,8 @@ def _name_annotated_channels(contents: Contents) -> None:
 def take_channel_markers(contents: Contents) -> None:
     """Turn the annotations that describe a whole channel into facts about it."""
     marks = contents.annotations
+    if not any(marks.channel):
+        return
     rows = {name: row for row, name in enumerate(contents.channels)}
     statements: dict[str, dict[str, object]] = {
         TYPE_MARKER + kind: {"type": kind, "type_reason": "stated in the file"} for kind in get_args(ChannelType)
@@ -166,7 +170,8 @@ def notes_on(recording: Signals) -> list[str]:
 def _implausible(recording: Signals) -> list[Channel]:
     """EEG channels whose SD is out of range in three short samples. Flat channels are another matter."""
     eeg = [channel for channel in recording.signals if channel.type == "eeg" and channel.unit == MICROVOLT]
-    longest = int(np.argmax(np.diff(recording.segments)))
+    lengths = [stop - start for start, stop in recording.segments]
+    longest = lengths.index(max(lengths))
     lowest, highest = _PLAUSIBLE_SD
     found = []
     for sfreq, rows in by_rate(eeg).items():
@@ -174,9 +179,10 @@ def _implausible(recording: Signals) -> list[Channel]:
         size = min(length, _PROBE_SAMPLES)
         if size < 2:
             continue
-        starts = np.linspace(0, length - size, 5).astype(int)[1:-1].tolist()
-        probes = np.stack([recording.source.read(names, longest, start, start + size) for start in starts])
+        starts = [quarter * (length - size) // 4 for quarter in (1, 2, 3)] if length > size else [0]
+        probes = np.array([recording.source.read(names, longest, start, start + size) for start in starts])
         with np.errstate(all="ignore"):
-            spread = np.median((probes - probes[..., :1]).std(axis=-1), axis=0)
+            spreads = (probes - probes[..., :1]).std(axis=-1)
+            spread = np.median(spreads, axis=0) if len(starts) > 1 else spreads[0]
         found += [eeg[row] for row, sd in zip(rows, spread, strict=True) if 0 < sd < lowest or sd > highest]
     return found

@@ -179,7 +179,7 @@ class InMemory:
 
 def place(starts: Sequence[float], durations: Sequence[float]) -> list[Piece]:
     """Pieces that are stored one after another and begin at these times, in seconds."""
-    stored = np.r_[0, np.cumsum(durations)].tolist()
+    stored = [0.0, *np.cumsum(durations, dtype=float).tolist()]
     pieces = [
         Piece(start, start + length, before) for start, length, before in zip(starts, durations, stored, strict=False)
     ]

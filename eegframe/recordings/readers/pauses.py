@@ -21,6 +21,9 @@ _RESET = 1.0  # seconds by which stamps must run backwards before that is more t
 def split_at_markers(contents: Contents, name: str) -> None:
     """Turn the annotations that mark gaps and joins into segments."""
     marks = contents.annotations
+    limits.within(len(contents.pieces), limits.SEGMENTS, "segments", name)
+    if not len(marks):
+        return
     is_skip = marks.having(label for label in marks.labels if label.upper() == SKIPPED)
     is_join = marks.having(filter(_JOIN.fullmatch, marks.labels))
     limits.within(len(contents.pieces) + is_skip.sum() + is_join.sum(), limits.SEGMENTS, "segments", name)

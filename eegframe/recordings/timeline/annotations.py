@@ -51,7 +51,7 @@ class Annotations:
         verbatim: ArrayLike = False,
     ):
         onset, duration, label, channel = _columns(onsets, durations, labels, channels)
-        is_verbatim = np.broadcast_to(np.asarray(verbatim, dtype=bool), onset.shape)
+        is_verbatim = np.full(onset.shape, verbatim, dtype=bool)
         may_be_stage = (duration > 0) & ~is_verbatim
         label[may_be_stage] = [stage_of(text) or text for text in label[may_be_stage]]
         self._keep([onset, duration, label, channel, is_verbatim])
@@ -90,7 +90,7 @@ class Annotations:
         return len(self.onset)
 
     def __add__(self, other: Annotations) -> Annotations:
-        return Annotations.joined([self, other])
+        return Annotations.joined([self, other]) if len(other) else self
 
     def __getitem__(self, rows: np.ndarray) -> Annotations:
         selected = np.atleast_1d(np.arange(len(self))[rows])
@@ -123,7 +123,7 @@ class Annotations:
     @property
     def stages(self) -> Annotations:
         """The rows that score sleep: W, N1, N2, N3, R, `unscored` and `movement`."""
-        return self[self.is_stage]
+        return self[self.is_stage] if len(self) else self
 
     @property
     def is_bad(self) -> np.ndarray:
@@ -145,7 +145,7 @@ class Annotations:
         and epochs of a night that are scored as movement time. An artifact of another sensor, such as the oximeter,
         is not among them.
         """
-        return self[self.is_bad]
+        return self[self.is_bad] if len(self) else self
 
     def table(self) -> pd.DataFrame:
         """The rows as a table.
@@ -167,6 +167,8 @@ class Annotations:
         Returns:
             The moved rows.
         """
+        if not len(self):
+            return self
         return Annotations(self.onset + seconds, self.duration, self.label, self.channel, self.verbatim)
 
     def concerning(self, channels: Sequence[str]) -> Annotations:
@@ -222,7 +224,7 @@ def _columns(onsets: ArrayLike, durations: ArrayLike, labels: Texts, channels: T
     try:
         onset = np.array(onsets, dtype=float, ndmin=1)
         rest = [np.asarray(durations, dtype=float), _texts(labels), _texts(channels)]
-        duration, label, channel = (np.broadcast_to(column, onset.shape).copy() for column in rest)
+        duration, label, channel = (np.full(onset.shape, column) for column in rest)
     except (TypeError, ValueError):
         raise DataError("Annotations need onsets in seconds, and one duration and label for each or for all.") from None
     if onset.ndim != 1 or not (np.isfinite(onset).all() and np.isfinite(duration).all() and (duration >= 0).all()):

@@ -21,13 +21,7 @@ class Intervals:
     """
 
     def __init__(self, spans: ArrayLike = ()) -> None:
-        bounds = _checked(spans)
-        bounds = bounds[bounds[:, 1] > bounds[:, 0] + TOLERANCE]
-        bounds = bounds[np.argsort(bounds[:, 0], kind="stable")]
-        reach = np.maximum.accumulate(bounds[:, 1])
-        opens = np.ones(len(bounds), dtype=bool)
-        opens[1:] = bounds[1:, 0] > reach[:-1] + TOLERANCE
-        self.bounds = np.column_stack([bounds[opens, 0], reach[np.concatenate([opens[1:], opens[:1]])]])
+        self.bounds = _merged(_checked(spans))
         self.bounds.flags.writeable = False
 
     @property
@@ -61,13 +55,19 @@ class Intervals:
         return f"Intervals({list(self)})" if len(self) <= 6 else f"<Intervals: {len(self)} spans, {self.duration:g} s>"
 
     def __or__(self, other: Intervals) -> Intervals:
-        return Intervals(np.vstack([self.bounds, other.bounds]))
+        if self._holds(other):
+            return self
+        return Intervals(np.concatenate([self.bounds, other.bounds]))
 
     def __invert__(self) -> Intervals:
-        edges = np.r_[-np.inf, self.bounds.ravel(), np.inf].reshape(-1, 2)
+        edges = np.concatenate([[-np.inf], self.bounds.ravel(), [np.inf]]).reshape(-1, 2)
         return Intervals(edges[edges[:, 0] < edges[:, 1]])
 
     def __and__(self, other: Intervals) -> Intervals:
+        if other._holds(self):
+            return self
+        if self._holds(other):
+            return other
         # Each of our spans meets a run of the other's; `own` and `theirs` list every such meeting.
         first = np.searchsorted(other.stops, self.starts, side="right")
         counts = (np.searchsorted(other.starts, self.stops) - first).clip(0)
@@ -77,7 +77,19 @@ class Intervals:
         return Intervals(np.column_stack([starts, np.minimum(self.stops[own], other.stops[theirs])]))
 
     def __sub__(self, other: Intervals) -> Intervals:
-        return self & ~other
+        if other._holds(self):
+            return Intervals()
+        return self & ~other if other else self
+
+    def _holds(self, other: Intervals) -> bool:
+        """Whether it is plain that `other` lies within this set: it is empty, or inside our only span.
+
+        Most sets are that simple, and then the general arithmetic would cost many times as much.
+        """
+        own, theirs = self.bounds, other.bounds
+        if not len(theirs):
+            return True
+        return len(own) == 1 and own[0, 0] <= theirs[0, 0] and theirs[-1, 1] <= own[0, 1]
 
     def pad(self, seconds: float) -> Intervals:
         """Widen each span on both sides.
@@ -113,7 +125,7 @@ class Intervals:
             For each span, whether it lies wholly inside.
         """
         index = np.searchsorted(self.starts, np.asarray(starts) + TOLERANCE, side="right")
-        return np.r_[-np.inf, self.stops][index] >= np.asarray(stops) - TOLERANCE
+        return np.concatenate([[-np.inf], self.stops])[index] >= np.asarray(stops) - TOLERANCE
 
     def overlaps(self, starts: ArrayLike, stops: ArrayLike) -> np.ndarray:
         """Test spans for overlapping this set.
@@ -126,7 +138,7 @@ class Intervals:
             For each span, whether it shares any time with the set.
         """
         index = np.searchsorted(self.stops, np.asarray(starts) + TOLERANCE, side="right")
-        return np.r_[self.starts, np.inf][index] < np.asarray(stops) - TOLERANCE
+        return np.concatenate([self.starts, [np.inf]])[index] < np.asarray(stops) - TOLERANCE
 
     def time_within(self, starts: ArrayLike, stops: ArrayLike) -> np.ndarray:
         """Measure how much of some spans lies in this set.
@@ -141,7 +153,7 @@ class Intervals:
         if not len(self):
             return np.zeros(np.shape(starts))
         totals = np.cumsum(self.stops - self.starts)
-        elapsed = np.column_stack([np.r_[0, totals[:-1]], totals]).ravel()
+        elapsed = np.concatenate([[0], totals.repeat(2)[:-1]])  # at each start and stop
         low, high = (
             np.interp(np.asarray(times, dtype=float), self.bounds.ravel(), elapsed) for times in (starts, stops)
         )
@@ -155,9 +167,27 @@ def _checked(spans: ArrayLike) -> np.ndarray:
         bounds = np.full(1, np.nan)
     if bounds.size == 0:
         return bounds.reshape(0, 2)
-    if bounds.ndim != 2 or bounds.shape[1] != 2 or not (bounds[:, 0] <= bounds[:, 1]).all():
+    if bounds.ndim != 2 or bounds.shape[1] != 2 or not _run_forwards(bounds):
         raise DataError("Intervals must be a list of (start, stop) in seconds, with no stop before its start.")
     return bounds
+
+
+def _run_forwards(bounds: np.ndarray) -> bool:
+    if len(bounds) == 1:
+        return bool(bounds[0, 0] <= bounds[0, 1])
+    return bool((bounds[:, 0] <= bounds[:, 1]).all())
+
+
+def _merged(bounds: np.ndarray) -> np.ndarray:
+    """The spans in order, without the empty ones, and joined where they touch."""
+    if len(bounds) == 0 or (len(bounds) == 1 and bounds[0, 1] > bounds[0, 0] + TOLERANCE):
+        return bounds
+    bounds = bounds[bounds[:, 1] > bounds[:, 0] + TOLERANCE]
+    bounds = bounds[np.argsort(bounds[:, 0], kind="stable")]
+    reach = np.maximum.accumulate(bounds[:, 1])
+    opens = np.ones(len(bounds), dtype=bool)
+    opens[1:] = bounds[1:, 0] > reach[:-1] + TOLERANCE
+    return np.column_stack([bounds[opens, 0], reach[np.concatenate([opens[1:], opens[:1]])]])
 
 
 def runs(mask: np.ndarray) -> np.ndarray:

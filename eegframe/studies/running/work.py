@@ -171,7 +171,7 @@ def _computations(
         return
     is_read_again = len(pending) > 1 or any(m.epoching and m.epoching.reject for m in pending.values())
     cleaned = _cleaned(recording, plan.steps, is_read_again, log)
-    options = attrs.evolve(plan.read, **member.read)
+    options = attrs.evolve(plan.read, **member.read) if member.read else plan.read
     for names in _alike(pending, lambda m: m.steps):
         prepared = functools.cache(functools.partial(_prepared, cleaned, pending[names[0]].steps))
         for group in _alike({name: pending[name] for name in names}, lambda m: m.epoching):

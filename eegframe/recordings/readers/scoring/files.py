@@ -41,6 +41,17 @@ _SNIFFED = 1 << 16  # bytes
 
 def add_annotation_files(contents: Contents, paths: Sequence[Path], options: ReadOptions) -> None:
     """Add the stages and events of some files to a recording's own, on its clock."""
+    if paths or len(contents.annotations):
+        _merge_annotations(contents, paths, options)
+    else:
+        _check_time_zone(options)
+    if not paths and any(
+        layout.is_recording(file) and layout.applicable(file, "events.tsv") for file in contents.parts
+    ):
+        contents.notes.append("The recording has an events.tsv, which was not read. Give it as annotations=.")
+
+
+def _merge_annotations(contents: Contents, paths: Sequence[Path], options: ReadOptions) -> None:
     own = with_stage_markers(contents.annotations, Reading(contents.files[0], contents, options, notes=contents.notes))
     added = _read_all(contents, paths, options)
     own = _without_copies(own, added[~added.is_stage], max(contents.rates))
@@ -51,10 +62,12 @@ def add_annotation_files(contents: Contents, paths: Sequence[Path], options: Rea
     if outside := int(_outside(contents.annotations, contents.duration).sum()):
         contents.notes.append(f"{outside} annotation(s) lie outside the signal.")
     _note_unscored(contents)
-    if not paths and any(
-        layout.is_recording(file) and layout.applicable(file, "events.tsv") for file in contents.parts
-    ):
-        contents.notes.append("The recording has an events.tsv, which was not read. Give it as annotations=.")
+
+
+def _check_time_zone(options: ReadOptions) -> None:
+    """A misspelt name is an error even in a night that does not need it."""
+    if options.time_zone:
+        zone_named(options.time_zone)
 
 
 def read_scoring(paths: Sequence[Path], options: ReadOptions) -> Contents:
@@ -71,8 +84,7 @@ def read_scoring(paths: Sequence[Path], options: ReadOptions) -> Contents:
 
 
 def _read_all(contents: Contents, paths: Sequence[Path], options: ReadOptions) -> Annotations:
-    if options.time_zone:
-        zone_named(options.time_zone)  # a misspelt name is an error even in a night that does not need it
+    _check_time_zone(options)
     changes: list[ClockChange] = []
     readings = [Reading(path, contents, options, changes) for path in paths]
     parts = [_reader(reading.path)(reading) for reading in readings]

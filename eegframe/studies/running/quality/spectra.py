@@ -1,7 +1,9 @@
 """Spectra before and after cleaning, and a spectrogram, from a bounded sample of the signal."""
 
 import base64
+import functools
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -44,7 +46,7 @@ class _Power(NamedTuple):
 
 def spread(count: int, most: int) -> np.ndarray:
     """Up to `most` of `count` positions, evenly spread."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    return np.arange(count) if count <= most else np.linspace(0, count - 1, most).round().astype(int)
 
 
 def spectra(raw: Recording, cleaned: Recording) -> dict[str, Any]:
@@ -68,7 +70,8 @@ def spectra(raw: Recording, cleaned: Recording) -> dict[str, Any]:
 def rounded(values: Any, decimals: int) -> Any:
     """Numbers for JSON, which has no NaN."""
     values = np.asarray(values, dtype=float).round(decimals)
-    return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
+    finite = np.isfinite(values)
+    return (values if finite.all() else np.where(finite, values.astype(object), np.array(None))).tolist()
 
 
 def _pieces(recording: Recording, width: float) -> list[_Piece]:
@@ -111,17 +114,32 @@ def _power(recording: Recording, pieces: Sequence[_Piece]) -> _Power | None:
     if not channels or not pieces or channels[0].sfreq < _LOWEST_RATE:
         return None
     sfreq = channels[0].sfreq
-    freqs = np.fft.rfftfreq(int(WINDOW * sfreq), 1 / sfreq)[1:]
-    freqs = freqs[(freqs <= _SPECTRUM_TOP) & (freqs < sfreq / 2)]
+    freqs = _frequencies(sfreq)
     at_once = block_seconds(channels) if recording.duration <= READ_WHOLE else WINDOW
     density = np.concatenate([_welch(recording, channels, group, len(freqs)) for group in _reads(pieces, at_once)])
     return _Power(density, freqs, channels[0].unit or "a.u.") if np.isfinite(density).any() else None
 
 
+@functools.lru_cache(maxsize=16)
+def _frequencies(sfreq: float) -> np.ndarray:
+    """Those of the bins that are shown, in Hz."""
+    freqs = np.fft.rfftfreq(int(WINDOW * sfreq), 1 / sfreq)[1:]
+    freqs = freqs[(freqs <= _SPECTRUM_TOP) & (freqs < sfreq / 2)]
+    freqs.flags.writeable = False
+    return freqs
+
+
+@functools.lru_cache(maxsize=16)
+def _taper(size: int) -> np.ndarray:
+    taper = np.hanning(size + 1)[:-1].astype(np.float32)
+    taper.flags.writeable = False
+    return taper
+
+
 def _welch(recording: Recording, channels: Sequence[Channel], pieces: Sequence[_Piece], bins: int) -> np.ndarray:
     """Piece x channel x frequency, from the first bin above 0 Hz, for pieces of one segment."""
     sfreq, segment = channels[0].sfreq, pieces[0].segment
-    size, taper = int(WINDOW * sfreq), np.hanning(int(WINDOW * sfreq) + 1)[:-1].astype(np.float32)
+    size, taper = int(WINDOW * sfreq), _taper(int(WINDOW * sfreq))
     counts = np.array([int(2 * (piece.stop - piece.start + TOLERANCE) / WINDOW) - 1 for piece in pieces])
     own_piece, place = places_within(counts)
     onsets = np.array([piece.start for piece in pieces])[own_piece] + place * WINDOW / 2
@@ -148,7 +166,11 @@ def _mean(density: np.ndarray) -> np.ndarray:
 def _median(density: np.ndarray) -> np.ndarray:
     """Over the channels that have signal. NumPy's `nanmedian` is slow along a short axis, and warns where none has."""
     ordered = np.sort(density, axis=-2)  # NaN goes last
-    counts = np.isfinite(ordered).sum(axis=-2, keepdims=True)
+    finite = np.isfinite(ordered)
+    if finite.all():
+        count = ordered.shape[-2]
+        return (ordered[..., (count - 1) // 2, :] + ordered[..., count // 2, :]) / 2
+    counts = finite.sum(axis=-2, keepdims=True)
     low, high = (np.take_along_axis(ordered, middle, axis=-2) for middle in ((counts - 1) // 2, counts // 2))
     return (low + high).squeeze(axis=-2) / 2
 
@@ -168,7 +190,8 @@ def _amplitude(power: _Power) -> float:
     """The root mean square of the median channel, at the median time."""
     low, high = _AMPLITUDE_BAND
     variance = power.density[..., (power.freqs >= low) & (power.freqs < high)].sum(axis=-1) * power.freqs[0]
-    return float(np.sqrt(np.nanmedian(_median(variance[..., None]))))
+    by_piece = _median(variance[..., None])
+    return math.sqrt(_median(by_piece).item())
 
 
 def _spectrogram(power: _Power, pieces: Sequence[_Piece], width: float) -> dict[str, Any]:
@@ -177,7 +200,7 @@ def _spectrogram(power: _Power, pieces: Sequence[_Piece], width: float) -> dict[
     low, high = np.percentile(levels[np.isfinite(levels)], [2, 99.5])
     low, high = np.floor(max(low, high - 50)), np.floor(high) + 1
     shades = np.zeros((pieces[-1].column + 1, levels.shape[1]), dtype=np.uint8)
-    shades[[piece.column for piece in pieces]] = np.nan_to_num(1 + 254 * ((levels - low) / (high - low)).clip(0, 1))
+    shades[[piece.column for piece in pieces]] = np.fmax(1 + 254 * ((levels - low) / (high - low)).clip(0, 1), 0)
     return {
         "shades": base64.b64encode(shades.tobytes()).decode(),
         "rows": levels.shape[1],

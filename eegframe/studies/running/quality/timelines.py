@@ -1,5 +1,6 @@
 """Time in the form that a page draws: the recording is cut into a fixed number of bins, however long it is."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -19,9 +20,9 @@ _NO_TIME = Intervals()
 
 def _run_lengths(levels: np.ndarray) -> list[tuple[int, int, int]]:
     """The first bin, the number of bins and the level of each run of equal levels above 0."""
-    firsts = np.flatnonzero(np.diff(levels, prepend=-1))
-    runs = np.column_stack([firsts, np.diff(firsts, append=len(levels)), levels[firsts]])
-    return [(first, count, level) for first, count, level in runs.tolist() if level]
+    changes = np.flatnonzero(levels[1:] != levels[:-1]) + 1
+    edges, listed = [0, *changes.tolist(), len(levels)], levels.tolist()
+    return [(first, past - first, listed[first]) for first, past in itertools.pairwise(edges) if listed[first]]
 
 
 def binned(time: Intervals, duration: float) -> list[tuple[int, int, int]]:
@@ -35,6 +36,8 @@ def binned(time: Intervals, duration: float) -> list[tuple[int, int, int]]:
 
 def tally(onsets: np.ndarray, duration: float) -> dict[str, Any]:
     """How many moments there are, and runs of their number in each bin."""
+    if not len(onsets):
+        return {"count": 0, "runs": []}
     counts, _ = np.histogram(onsets, BINS, (0, duration))
     return {"count": len(onsets), "runs": _run_lengths(counts)}
 
