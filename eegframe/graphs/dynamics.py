@@ -8,6 +8,7 @@ import pandas as pd
 from eegframe.graphs.markov import MarkovModel
 from eegframe.graphs.states import sequence_of
 from eegframe.settings import AtLeastOne, checked
+from eegframe.stats.tables import in_parts
 
 # The same passage in half the time has half the dwell and twice the rate, and one person's few exits bias a ratio.
 _PACE = ["length", "rejected"]
@@ -69,8 +70,3 @@ def _course(windows: pd.DataFrame, states: Sequence[str], step: float, parts: in
     shares = [np.bincount(part, labels == state) / sizes for state in states]
     columns = {"percent": np.tile(middles, len(states)), "state": np.repeat(states, len(middles))}
     return pd.DataFrame({**columns, "occupancy": np.concatenate(shares)})
-
-
-def in_parts(percent: pd.Series, parts: int) -> pd.Series:
-    """The middle of the part that each percentage falls in."""
-    return ((percent * parts // 100).clip(0, parts - 1) + 0.5) * 100 / parts

@@ -231,3 +231,8 @@ def warn_of_pooled_sessions(table: pd.DataFrame, keys: Sequence[str]) -> None:
             EEGFrameWarning,
             stacklevel=4,
         )
+
+
+def in_parts(percent: pd.Series, parts: int) -> pd.Series:
+    """The middle of the part that each percentage falls in."""
+    return ((percent * parts // 100).clip(0, parts - 1) + 0.5) * 100 / parts

@@ -18,6 +18,7 @@ from eegframe.settings import Positive, Range
 
 _SMALLEST_CAP = 6  # EEG channels, bad ones included, so that one loss does not change how a person is treated
 _FEWEST_GOOD = 4
+_MOSTLY_SAMPLED = 1800  # s; fitting reads most of a recording this short, so its filters should run only once
 _RESAMPLED = ("type:eeg", "type:eog", "type:ecg")
 _EEG = ("type:eeg",)  # other channels may be too slow for the filters
 
@@ -62,7 +63,12 @@ class Cleaning(Step):
         """The cleaned recording. Its `fitted` and `notes` say which channels and components went, and why."""
         fastest = max(channel.sfreq for channel in recording.eeg())
         sfreq = min(self.sfreq or fastest, fastest)
-        filtered = recording.apply(*self._filters(recording, sfreq)).noting(*self._beyond_nyquist(sfreq))
+        filtered = recording.apply(*self._filters(recording, sfreq))
+        if (self.bad_channels or self.ica) and recording.duration <= _MOSTLY_SAMPLED:
+            filtered = filtered.cache()
+        if self.bad_channels:
+            filtered = filtered.apply(self.bad_channels)
+        filtered = filtered.noting(*self._beyond_nyquist(sfreq))
         if _covers_the_head(recording) and len(filtered.eeg()) >= _FEWEST_GOOD:
             return filtered.apply(*filter(None, (self.reference, self.ica)))
         left_out = []
@@ -86,8 +92,6 @@ class Cleaning(Step):
             yield Notch([self.mains], channels=_EEG)
         if low or high < sfreq / 2:
             yield Butterworth(low or None, high if high < sfreq / 2 else None, design_rate=self.sfreq, channels=_EEG)
-        if self.bad_channels:
-            yield self.bad_channels
 
     def _beyond_nyquist(self, sfreq: float) -> list[str]:
         filters = {"low-pass": self.band[1], "notch": self.mains or 0}

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import attrs
 import numpy as np
-from scipy import signal, stats
+from scipy import signal, special
 
 from eegframe.recordings.channels.electrodes import region_of
 from eegframe.recordings.epoching.epochs import usable
@@ -15,6 +15,7 @@ Artifact = Literal["eye", "cardiac", "muscle"]
 _LATERAL = (("F7", "F8"), ("AF7", "AF8"), ("F9", "F10"), ("F5", "F6"))
 _WITH_EOG, _WITH_ECG = 0.7, 0.4  # correlations that count as evidence
 _LIKELY = 0.5  # a probability
+_SD_PER_MAD = 1 / special.ndtri(0.75)
 _STEADY_KURTOSIS = 3.2  # noise has 3 and a rhythm less; blinks have 4 and more
 
 
@@ -91,7 +92,8 @@ def _is_steady(source: np.ndarray) -> bool:
 
     This is the kurtosis within windows. The plain one would be high for slow waves in only a part of the recording.
     """
-    return (source**4).mean(axis=1).sum() < _STEADY_KURTOSIS * ((source**2).mean(axis=1) ** 2).sum()
+    power = source**2
+    return (power**2).mean(axis=1).sum() < _STEADY_KURTOSIS * (power.mean(axis=1) ** 2).sum()
 
 
 def _by_iclabel(component: Component, least: float) -> Verdict | None:
@@ -135,7 +137,7 @@ def _blinks(source: np.ndarray, weights: Mapping[str | None, float]) -> bool:
     front = [abs(w) for electrode, w in weights.items() if region_of(electrode) == "prefrontal"]
     rest = [w for electrode, w in weights.items() if region_of(electrode) != "prefrontal"]
     confined = bool(front and rest) and max(front) == 1 and np.sqrt(np.mean(np.square(rest))) < 0.4
-    return confined and abs(stats.skew(source, axis=None)) > 0.7
+    return confined and abs(_skewness(source)) > 0.7
 
 
 def _looks_sideways(weights: Mapping[str | None, float]) -> bool:
@@ -146,14 +148,28 @@ def _looks_sideways(weights: Mapping[str | None, float]) -> bool:
 
 def _heart_rate(source: np.ndarray, sfreq: float) -> float | None:
     """From the spacing of sharp peaks, if most windows have them and they keep time."""
-    upright = source * np.sign(stats.skew(source, axis=None))
-    upright = (upright - np.median(upright)) / stats.median_abs_deviation(upright, axis=None, scale="normal")
-    peaks = [
-        signal.find_peaks(window, 3.5, distance=max(0.3 * sfreq, 1), width=(None, 0.08 * sfreq))[0]
-        for window in upright
-    ]
+    upright = (source - np.median(source)) * np.sign(_skewness(source))
+    height, distance = 3.5 * _SD_PER_MAD * np.median(abs(upright)), max(0.3 * sfreq, 1)
+    fewest = max(0.6 * len(source), 10)
+    if _most_intervals(upright >= height, distance) < fewest:  # spares most components the slow search
+        return None
+    peaks = [signal.find_peaks(window, height, distance=distance, width=(None, 0.08 * sfreq))[0] for window in upright]
     intervals = np.concatenate([np.diff(found) for found in peaks]) / sfreq
-    if len(intervals) < max(0.6 * len(source), 10):
+    if len(intervals) < fewest:
         return None
     low, middle, high = np.percentile(intervals, [25, 50, 75])
     return 60 / middle if high - low < 0.25 * middle and 0.35 < middle < 1.5 else None
+
+
+def _most_intervals(is_high: np.ndarray, distance: float) -> float:
+    """How many steps of `distance` fit between the first and the last high sample of each window, in all."""
+    is_high = is_high[is_high.any(axis=1)]
+    first, last = is_high.argmax(axis=1), is_high.shape[1] - 1 - is_high[:, ::-1].argmax(axis=1)
+    return ((last - first) // distance).sum()
+
+
+def _skewness(source: np.ndarray) -> float:
+    """SciPy's takes ten times as long."""
+    centred = (source - source.mean()).ravel()
+    squares = centred**2
+    return (squares @ centred) / len(centred) / squares.mean() ** 1.5

@@ -13,6 +13,7 @@ _LEAST_PER_WEIGHT, _AMPLE_PER_WEIGHT = 10, 40  # samples for each entry of the u
 _AMPLE_SAMPLES = 15_000
 _TOLERANCE = 4e-3  # of the gradient: half of its sampling error with that many samples
 _MOST_ITERATIONS = 200
+_FACTORS = 1000  # of at most 2 each, whose product cannot overflow
 
 
 class Decomposition(NamedTuple):
@@ -28,8 +29,10 @@ class _LogCosh:
     """Picard's usual density. Its own class switches to numexpr if that is installed, and is slower without."""
 
     def log_lik(self, values: np.ndarray) -> np.ndarray:
+        """Only the mean, which is all that Picard takes. One logarithm then serves many factors."""
         size = abs(values)
-        return size + np.log(1 + np.exp(-2 * size))
+        products = np.multiply.reduceat(1 + np.exp(-2 * size), np.arange(0, len(size), _FACTORS))
+        return (size.sum() + np.log(products).sum()) / len(size)
 
     def score_and_der(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         score = np.tanh(values)

@@ -6,13 +6,13 @@ import attrs
 import pandas as pd
 
 from eegframe.errors import DataError, NotApplicableError, SettingsError, suggestion
-from eegframe.graphs.dynamics import in_parts
 from eegframe.measures.bases.measure import Measure
 from eegframe.plots.arrays import in_decibels
 from eegframe.plots.band_heatmaps import plot_band_heatmaps
 from eegframe.plots.labels import capital, with_unit, words
 from eegframe.results.result import Result, tidy
 from eegframe.settings import AtLeastTwo
+from eegframe.stats.tables import in_parts
 from eegframe.studies.analyses.base import Analysis, Findings
 from eegframe.studies.cohorts.cohort import Cohort
 from eegframe.studies.results import StudyResults

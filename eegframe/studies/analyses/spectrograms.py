@@ -8,7 +8,6 @@ import pandas as pd
 import xarray as xr
 
 from eegframe.errors import DataError, NotApplicableError, listing, suggestion
-from eegframe.graphs.dynamics import in_parts
 from eegframe.measures.bases.measure import Measure
 from eegframe.plots.arrays import in_decibels, plot_array
 from eegframe.plots.figures import in_group_order
@@ -17,6 +16,7 @@ from eegframe.results.display import for_display
 from eegframe.results.regions import site_array, site_title
 from eegframe.results.result import Result, tidy
 from eegframe.settings import AtLeastTwo
+from eegframe.stats.tables import in_parts
 from eegframe.studies.analyses.base import Analysis, Findings
 from eegframe.studies.cohorts.cohort import Cohort
 from eegframe.studies.results import StudyResults

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from eegframe.errors import DataError, SettingsError, suggestion
-from eegframe.graphs.dynamics import in_parts
 from eegframe.measures.bases.measure import Measure
 from eegframe.plots.labels import column_words, with_unit, words
 from eegframe.recordings.channels.electrodes import MASTOIDS, electrode_name
 from eegframe.results.result import Result
 from eegframe.settings import AtLeastOne, Settings
 from eegframe.stats.angles import angles_by_person
-from eegframe.stats.tables import SESSION, is_numeric, varies_within
+from eegframe.stats.tables import SESSION, in_parts, is_numeric, varies_within
 from eegframe.studies.analyses.frequencies import Passband
 from eegframe.studies.analyses.selection import CHANNEL_COLUMNS, Selection
 from eegframe.studies.results import StudyResults
