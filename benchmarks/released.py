@@ -14,19 +14,16 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+import edfio
+import numpy as np
+
+import eegframe as ef
 from benchmarks.timing import ONE_THREAD, timed
 
 COMMIT = "8896fe4"
 TODAY = Path(__file__).parents[1]
 RELEASED = TODAY / "build" / COMMIT  # kept, and with it the loops that it has compiled
 SHORT_STUDY = '[cohort]\ntable = "people.csv"\n[measures.hjorth]\nuse = "Hjorth"\n'
-SHORT_RECORDINGS = """
-import eegframe as ef
-whole = ef.simulate.rest(4 * {count}, 100, ["C3", "C4"]).recording
-for index in range({count}):
-    samples = whole.data(start=4 * index, stop=4 * index + 4)
-    ef.Recording.from_array(samples, 100, whole.channels, "uV").export(f"{{index}}.edf")
-"""
 
 
 def unpack_release():
@@ -49,7 +46,11 @@ def write_emergence(folder):
 
 def write_short(folder, count=1500):
     """The recordings are cut from one long signal, so that nothing can gain from equal samples."""
-    python(RELEASED, folder, "-c", SHORT_RECORDINGS.format(count=count))
+    whole = ef.simulate.rest(4 * count, 100, ["C3", "C4"]).recording
+    for index, samples in enumerate(np.split(whole.data(), count, axis=1)):
+        rows = zip(whole.channels, samples, strict=True)
+        signals = [edfio.EdfSignal(row, 100, label=name, physical_dimension="uV") for name, row in rows]
+        edfio.Edf(signals, annotations=()).write(folder / f"{index}.edf")  # EDF+, as `export` writes
     (folder / "people.csv").write_text("subject,file\n" + "".join(f"S{i},{i}.edf\n" for i in range(count)))
     (folder / "study.toml").write_text(SHORT_STUDY)
 
