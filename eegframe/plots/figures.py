@@ -11,13 +11,13 @@ from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure as PlainFigure
 from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from eegframe.errors import SettingsError
+from eegframe.plots.canvas import ReportCanvas
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933", "#882255")
 _STATE_COLOURS = ("#332288", "#44aa99", "#999933", "#cc6677", "#117733", "#aa4499", "#6699cc", "#882255", "#997700")
@@ -28,6 +28,12 @@ Target = Axes | Sequence[Axes] | np.ndarray | None  # a user's axes to draw in
 
 class Figure(PlainFigure):
     """A Matplotlib figure that also shows itself in a notebook."""
+
+    def add_axes(self, *args: Any, **keywords: Any) -> Axes:
+        """As Matplotlib's, but a colour bar gets a `Panel`. It has no other way to choose its axes' class."""
+        if keywords.get("label") == "<colorbar>":
+            keywords.setdefault("axes_class", Panel)
+        return super().add_axes(*args, **keywords)
 
     def _repr_png_(self) -> bytes:
         return png(self)
@@ -50,7 +56,9 @@ class Panel(Axes):
         """A layout asks twice. If the ticks are still the same, the labels still take the same room."""
         if self._measured is None or not keywords.get("for_layout_only"):
             return super().get_tightbbox(*args, **keywords)
-        ticks = [axis.get_majorticklocs().tolist() for axis in (self.xaxis, self.yaxis)]
+        locator = self.get_axes_locator()
+        self.apply_aspect(locator(self, None) if locator else None)  # type: ignore[arg-type]
+        ticks = [axis.get_majorticklocs().tolist() if self.axison else [] for axis in (self.xaxis, self.yaxis)]
         earlier_ticks, overhang = self._measured
         if ticks == earlier_ticks:
             return Bbox(self.bbox.get_points() + overhang)
@@ -61,7 +69,10 @@ class Panel(Axes):
 
     def prepare_layout(self) -> None:
         """Call when nothing more will be added."""
-        if self.get_aspect() == "auto" and self.get_box_aspect() is None and not (self.get_legend() or self.texts):
+        for artist in (*self.spines.values(), *self.images):  # these reach no further than the labels
+            artist.set_in_layout(False)
+        moving = [text for text in self.texts if text.get_in_layout() and text.get_transform() != self.transAxes]
+        if not self.get_legend() and not moving:
             self._measured = [], np.zeros((2, 2))  # otherwise the room for labels changes with the size
 
     def set_title(self, *args: Any, y: float | None = 1.0, **keywords: Any) -> Text:
@@ -71,8 +82,8 @@ class Panel(Axes):
 
 def lay_out(figure: PlainFigure) -> None:
     """Once and for good. While a figure has a layout engine, saving it draws it twice."""
+    ReportCanvas(figure)
     if engine := figure.get_layout_engine():
-        FigureCanvasAgg(figure)  # keeps one renderer, and with it the sizes of all texts
         for ax in figure.axes:
             for axis in (ax.xaxis, ax.yaxis):
                 if not axis.get_label_text():
@@ -86,7 +97,7 @@ def lay_out(figure: PlainFigure) -> None:
 def png(figure: PlainFigure, dpi: int = 100) -> bytes:
     """The `figure` as a PNG image, with `dpi` dots to the inch."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi)
+    figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})  # twice as fast, 4% larger
     return buffer.getvalue()
 
 

@@ -36,10 +36,10 @@ def timelines(table: pd.DataFrame, states: Sequence[str], step: float) -> Figure
     people, shades = everyone[:_MOST_PEOPLE], state_colours(states)
     figure, (ax,) = panels(1, 8.5, 0.9 + 0.17 * len(people))
     for row, (_, own) in enumerate(people):
-        for state, shade in zip(states, shades, strict=True):
-            starts = own.loc[own["state"] == state, "onset"].to_numpy() / 60
-            spans = [(start, step / 60) for start in starts]
-            ax.broken_barh(spans, (row - 0.42, 0.84), color=shade, linewidth=0, antialiased=False)
+        own = own[own["state"].isin(states)].sort_values("state", key=lambda column: column.map(list(states).index))
+        spans = [(start / 60, step / 60) for start in own["onset"]]
+        colours = own["state"].map(dict(zip(states, shades, strict=True))).tolist()
+        ax.broken_barh(spans, (row - 0.42, 0.84), facecolor=colours, linewidth=0, antialiased=False)
     ax.set_yticks(range(len(people)), [plain(name) for name, _ in people], fontsize=7)
     ax.set(xlabel="Time (min)" + undrawn(len(everyone) - len(people)), ylim=(len(people) - 0.5, -0.5))
     figure.legend([Patch(color=shade) for shade in shades], map(plain, states), **_LEGEND)
@@ -66,7 +66,7 @@ def transition_matrices(table: pd.DataFrame) -> Figure:
         image = ax.imshow(probabilities, cmap="Blues", norm=norm)
         for row, column in np.argwhere(counts):
             shade = "white" if probabilities[row, column] > 0.4 else "black"
-            ax.text(column, row, counts[row, column], ha="center", va="center", fontsize=7, color=shade)
+            ax.text(column, row, counts[row, column], ha="center", va="center", fontsize=7, color=shade, in_layout=False)
         ax.set_xticks(range(len(states)), states)
         ax.set_yticks(range(len(states)), states)
         ax.set_title(plain(f"{group}: {cell}"), fontsize=9)
