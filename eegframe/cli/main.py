@@ -10,6 +10,7 @@ import typer
 
 import eegframe
 from eegframe.cli import printing
+from eegframe.studies.running.garbage import rare_collections
 
 app = typer.Typer(
     help="EEG studies, from recordings to tables and a report.",
@@ -67,7 +68,13 @@ def run(
 
     Exit status: 0 all done; 1 some recordings failed and the rest are done; 2 nothing could start.
     """
-    _run(eegframe.Study.load(study), out or study.parent / "out", jobs, scheduler=scheduler, pdf=pdf)
+    _run(_loaded(study), out or study.parent / "out", jobs, scheduler=scheduler, pdf=pdf)
+
+
+@rare_collections()
+def _loaded(study: Path) -> "eegframe.Study":
+    """Loading a study imports most of the libraries."""
+    return eegframe.Study.load(study)
 
 
 def _run(
@@ -96,7 +103,7 @@ def demo(
     """Simulate a cohort as real files and run a study on it."""
     from eegframe.studies.demos import write_demo
 
-    _run(eegframe.Study.load(write_demo(name, out)), out, jobs)
+    _run(_loaded(write_demo(name, out)), out, jobs)
 
 
 @app.command()

@@ -101,6 +101,18 @@ def png(figure: PlainFigure, dpi: int = 100) -> bytes:
     return buffer.getvalue()
 
 
+def images(figure: PlainFigure, kinds: Sequence[str]) -> list[bytes]:
+    """Lay the `figure` out, and give the content of its file in each of the `kinds`: `png` or `pdf`."""
+    lay_out(figure)
+    return [png(figure) if kind == "png" else _pdf(figure) for kind in kinds]
+
+
+def _pdf(figure: PlainFigure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="pdf", dpi=300)
+    return buffer.getvalue()
+
+
 def plain(text: object) -> str:
     """A user's text, which must not be read as mathematics, nor hidden from a legend by an underscore."""
     escaped = str(text).replace("$", r"\$")

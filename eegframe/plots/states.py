@@ -66,7 +66,9 @@ def transition_matrices(table: pd.DataFrame) -> Figure:
         image = ax.imshow(probabilities, cmap="Blues", norm=norm)
         for row, column in np.argwhere(counts):
             shade = "white" if probabilities[row, column] > 0.4 else "black"
-            ax.text(column, row, counts[row, column], ha="center", va="center", fontsize=7, color=shade, in_layout=False)
+            ax.text(
+                column, row, counts[row, column], ha="center", va="center", fontsize=7, color=shade, in_layout=False
+            )
         ax.set_xticks(range(len(states)), states)
         ax.set_yticks(range(len(states)), states)
         ax.set_title(plain(f"{group}: {cell}"), fontsize=9)

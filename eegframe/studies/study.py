@@ -166,7 +166,7 @@ class Study(Settings):
             plan, local if cluster is None else Cluster(cluster), progress or (lambda done, total: None)
         )
         results = StudyResults(self.cohort, folder, plan, outcomes)
-        write_outputs(results, plan, outcomes, self.analyses, self.title, local, pdf)
+        write_outputs(results, plan, outcomes, self.analyses, self.title, jobs, pdf)
         return results
 
     def _outcomes(self, plan: Plan, executor: Executor, progress: Callable[[int, int], None]) -> list[Outcome]:

@@ -71,7 +71,7 @@ def test_the_demo_recovers_what_was_planted_and_its_report_opens(demo, browse):
 
 @pytest.mark.parametrize("strip", [["Fp1"], ["Fp1", "Fp2"], ["Fp1", "Fp2", "F5", "F6"]], ids=len)
 def test_the_template_fits_a_forehead_strip(strip, tmp_path, monkeypatch):
-    monkeypatch.setattr("eegframe.studies.report.blocks._drawn", lambda figure: [b""])
+    monkeypatch.setattr("eegframe.studies.report.drawing.images", lambda figure, kinds: [b""])
     members = []
     for number in range(4):
         recording = ef.simulate.anesthesia(400, 100, seed=number).recording.pick(strip)

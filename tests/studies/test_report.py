@@ -1,5 +1,6 @@
 import html
 import re
+import threading
 
 import attrs
 import numpy as np
@@ -9,29 +10,31 @@ import pytest
 import eegframe as ef
 from eegframe.plots.figures import fixed_colours, group_colours, lay_out, panels, png
 from eegframe.plots.forest import forest_plot
-from eegframe.studies.report.blocks import Section, draw
+from eegframe.studies.report.blocks import Section
+from eegframe.studies.report.drawing import Easel
 from eegframe.studies.report.estimates import estimates
 from eegframe.studies.report.folder import Folder
 from eegframe.studies.report.summaries import MeasureSummary
-from eegframe.studies.running.executors import Processes, Serial
 from tests.signals import noise, recording
 
 MARKUP = "<img src=x onerror=alert(1)> $^$"
 
 
 def test_workers_draw_the_same_figures_in_the_same_order(tmp_path):
-    def drawn(executor):
+    def drawn(jobs):
         figures = {}
         for number in range(17):
             figures[str(number)], (ax,) = panels(1, 1, 1)
             ax.set(title=number, xticks=[], yticks=[])
         section = Section("a", "A", figures=figures)
-        draw([section], Folder(tmp_path), executor)
+        figures["12"].lock = threading.Lock()  # so that it cannot be sent
+        with Easel(Folder(tmp_path), jobs) as easel:
+            easel.draw(section)
         return section.drawn
 
-    blocks = drawn(Processes(2))
+    blocks = drawn(2)
     assert len({block["png"] for block in blocks}) == len(list(tmp_path.glob("figures/a/*.png"))) == 17
-    assert blocks == drawn(Serial())
+    assert blocks == drawn(1)
 
 
 @attrs.frozen

@@ -11,8 +11,9 @@ from eegframe.plots.screen import off_screen
 from eegframe.settings import describe
 from eegframe.studies.analyses.base import Analysis
 from eegframe.studies.report.analysis_parts import Analyst
-from eegframe.studies.report.blocks import Section, draw
+from eegframe.studies.report.blocks import Section
 from eegframe.studies.report.data_kept import DataKept
+from eegframe.studies.report.drawing import Easel
 from eegframe.studies.report.folder import Folder
 from eegframe.studies.report.measure_parts import measure_part
 from eegframe.studies.report.overview import Overview
@@ -22,18 +23,19 @@ from eegframe.studies.report.prose.methods import Methods
 from eegframe.studies.report.quality.pages import quality_pages
 from eegframe.studies.report.storing.parts import Part, PartStore
 from eegframe.studies.results import StudyResults
-from eegframe.studies.running.executors import Executor
 from eegframe.studies.running.fingerprints import digest, file_digest, outputs_digest
+from eegframe.studies.running.garbage import rare_collections
 from eegframe.studies.running.work import Outcome, Plan
 
 
+@rare_collections()
 def write_outputs(
     results: StudyResults,
     plan: Plan,
     outcomes: Sequence[Outcome],
     analyses: Mapping[str, Analysis],
     title: str,
-    executor: Executor,
+    jobs: int,
     pdf: bool = False,
 ) -> None:
     """Write everything that follows from a study's stored results.
@@ -44,15 +46,17 @@ def write_outputs(
         outcomes: What became of each recording.
         analyses: The analyses by name, in the order in which they run.
         title: The report's heading.
-        executor: What draws the figures, if they are many.
+        jobs: How many processes may work. The others draw figures while this one runs the analyses.
         pdf: Whether to save figures as PDF too.
     """
     folder, people = Folder(results.folder), People(results.cohort, analyses.values())
     store = PartStore(folder, pdf)
-    measures, kept, parts = _parts(results, plan, analyses, people, store)
-    quality = quality_pages(results.cohort, outcomes, plan, folder.place) if plan.quality else None
-    overview = Overview(results, kept, analyses, parts, quality)
-    forests = _forests(overview, store)
+    with Easel(folder, jobs, pdf) as easel:
+        measures, kept, parts = _parts(results, plan, analyses, people, store, easel)
+        quality = quality_pages(results.cohort, outcomes, plan, folder.place) if plan.quality else None
+        overview = Overview(results, kept, analyses, parts, quality)
+        forests = _forests(overview, store)
+        easel.draw(forests.section)
     study = [people.section(results.failures), kept.section()]
     tables = {"covariates": people.covariates, **kept.tables}
     if quality:
@@ -65,9 +69,7 @@ def write_outputs(
         "Measures": [part.section for part in measures.values()],
     }
     _write_cohort_tables(folder, results, plan, tables)
-    everything = [*measures.values(), *parts.values(), forests]
-    draw([part.section for part in everything], folder, executor, pdf)
-    for part in everything:
+    for part in [*measures.values(), *parts.values(), forests]:
         store.put(part)
     report = Report(title, overview.rows(people.design()), overview.findings(forests.section), menu)
     with folder.text("report.html") as file:
@@ -76,21 +78,24 @@ def write_outputs(
 
 
 def _parts(
-    results: StudyResults, plan: Plan, analyses: Mapping[str, Analysis], people: People, store: PartStore
+    results: StudyResults, plan: Plan, analyses: Mapping[str, Analysis], people: People, store: PartStore, easel: Easel
 ) -> tuple[dict[str, Part], DataKept, dict[str, Part]]:
     """The parts of the measures, what they say of the data kept, and the parts of the analyses."""
     groupings = [*people.groupings.values(), results.periods]
     members = [[member.subject, member.session, describe(member.covariates)] for member in results.cohort]
     setting = digest(outputs_digest(), members, people.group, groupings)
+    measures, parts = {}, {}
     with fixed_colours(groupings), off_screen():
-        measures = {
-            name: measure_part(name, measurement, results, people.group, store, setting)
-            for name, measurement in plan.measurements.items()
-        }
+        for name, measurement in plan.measurements.items():
+            measures[name] = measure_part(name, measurement, results, people.group, store, setting)
+            easel.draw(measures[name].section)
         kept = DataKept({name: part.facts["recordings"] for name, part in measures.items()}, results.cohort.keys)
         results.period_starts = kept.starts
         analyst = Analyst(results, list(measures), store, digest(setting, _data_digest(results, kept)))
-        return measures, kept, {name: analyst.part(name, analysis) for name, analysis in analyses.items()}
+        for name, analysis in analyses.items():
+            parts[name] = analyst.part(name, analysis)
+            easel.draw(parts[name].section)
+    return measures, kept, parts
 
 
 def _data_digest(results: StudyResults, kept: DataKept) -> str:

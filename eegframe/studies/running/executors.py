@@ -59,8 +59,13 @@ class Processes:
                 worker.shutdown(kill_workers=True)
 
     def _worker(self) -> Any:
-        threads = dict.fromkeys(_THREAD_VARIABLES, str(max(cores() // self.jobs, 1)))
-        return loky.ProcessPoolExecutor(1, env=threads, initializer=_attend, initargs=(os.getpid(),))
+        return worker_pool(1, threads=max(cores() // self.jobs, 1))
+
+
+def worker_pool(workers: int, threads: int) -> Any:
+    """A pool of processes that each use this many `threads`, and end with this one."""
+    limits = dict.fromkeys(_THREAD_VARIABLES, str(threads))
+    return loky.ProcessPoolExecutor(workers, env=limits, initializer=_attend, initargs=(os.getpid(),))
 
 
 def cores() -> int:
