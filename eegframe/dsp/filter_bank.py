@@ -2,13 +2,14 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, signal
 
 from eegframe.dsp.compiled import Index, kernel
-from eegframe.dsp.threads import in_threads
+from eegframe.dsp.long_arrays import LongArray, nearby
+from eegframe.dsp.threads import in_order
 
 _AT_ONCE = 1 << 17  # samples transformed per call: few enough to stay in the processor's fast caches
 _FEWEST_FRAMES = 4  # the FFT works on several frames in one vector
@@ -30,77 +31,110 @@ def analytic_taps(taps: np.ndarray) -> np.ndarray:
 class FilterBank:
     """Centred convolutions of a series less its mean, with zeros beyond its ends, by overlap-save.
 
-    Taps are odd in number and extend at most `reach` samples each way. Only every `step`th output is computed.
-    A few frames are worked on at a time, on all cores, so that nothing of the series' length is held but the outputs.
+    Args:
+        filters: The taps of each filter, odd in number. Real taps give a real output, and complex ones a complex.
+        step: Only every `step`th output is computed.
+        reach: The least overlap of frames on each side, in samples. Gains under 1e-7 are left out, so frames of
+            another size give other digits from the seventh on.
     """
 
-    def __init__(self, data: np.ndarray, reach: int, step: int = 1) -> None:
-        self.data, self.mean, self.step, self.margin = data, data.mean(), step, -(-reach // step) * step
-        wanted = min(max(16 * self.margin, 2048), len(data) + 2 * self.margin)
-        self.size = 2 * step * fft.next_fast_len(math.ceil(wanted / step / 2), real=True)
-        self.hop = self.size - 2 * self.margin
+    def __init__(self, filters: Sequence[np.ndarray], step: int = 1, reach: int = 0) -> None:
+        reach = max(reach, max(map(len, filters)) // 2)
+        self.taps, self.step, self.margin = filters, step, math.ceil(reach / step) * step
+        self._by_size: dict[int, list[_Filter]] = {}
 
-    def filtered(self, taps: np.ndarray) -> np.ndarray:
-        """Real for real taps, else complex."""
-        return self.together([taps])[0]
+    def blocks(
+        self, series: LongArray, finish: Callable[[np.ndarray], np.ndarray] | None = None
+    ) -> Iterator[list[np.ndarray]]:
+        """Successive blocks of each filter's output, or of what `finish` makes of it. All cores work on them."""
+        size = self._frame_size(len(series))
+        if size not in self._by_size:
+            self._by_size[size] = [_Filter(taps, size, self.step) for taps in self.taps]
+        mean, hop = series.mean, size - 2 * self.margin
+        at_once = max(_AT_ONCE // size, _FEWEST_FRAMES) * hop
+        inner = slice(self.margin // self.step, (self.margin + hop) // self.step)
 
-    def together(self, filters: Sequence[np.ndarray], powers: int = 0) -> list[np.ndarray]:
-        """Several filters from one forward transform. Of the first `powers`, only the squared size is kept."""
-        frames, at_once = -(-len(self.data) // self.hop), max(_AT_ONCE // self.size, _FEWEST_FRAMES)
-        prepared = [_Filter(taps, self.size, self.step) for taps in filters]
-        kinds = [float if number < powers or item.is_real else complex for number, item in enumerate(prepared)]
-        outputs = [np.empty((frames, self.hop // self.step), dtype=kind) for kind in kinds]
-        inner = slice(self.margin // self.step, (self.margin + self.hop) // self.step)
+        def filtered(first: int) -> list[np.ndarray]:
+            length = min(at_once, len(series) - first)
+            past = first + math.ceil(length / hop) * hop
+            padded = _centred(series, mean, first - self.margin, past + self.margin)
+            spectra = fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, size)[::hop])
+            outputs = []
+            for item in self._by_size[size]:
+                frames = item.apply(spectra)
+                if finish:
+                    frames = finish(frames.ravel()).reshape(frames.shape)
+                outputs.append(frames[:, inner].ravel()[: math.ceil(length / self.step)])
+            return outputs
 
-        def run(part: slice) -> None:
-            for first in range(part.start, part.stop, at_once):
-                past = min(first + at_once, frames)
-                spectra = self._spectra(first, past)
-                for number, (item, output) in enumerate(zip(prepared, outputs, strict=True)):
-                    found = item.apply(spectra)
-                    if number < powers:
-                        found = squared_size(found.ravel()).reshape(found.shape)
-                    output[first:past] = found[:, inner]
+        return in_order(filtered, range(0, len(series), at_once), len(series))
 
-        in_threads(run, frames, len(self.data), at_once)
-        return [output.ravel()[: -(-len(self.data) // self.step)] for output in outputs]
+    def _frame_size(self, length: int) -> int:
+        wanted = min(max(16 * self.margin, 2048), length + 2 * self.margin)
+        return 2 * self.step * fft.next_fast_len(math.ceil(wanted / self.step / 2), real=True)
 
-    def _spectra(self, first: int, past: int) -> np.ndarray:
-        """Frame x frequency, for a range of frames."""
-        start, stop = first * self.hop - self.margin, past * self.hop + self.margin
-        present, padded = self.data[max(start, 0) : stop], np.zeros(stop - start)
-        np.subtract(present, self.mean, out=padded[max(-start, 0) :][: len(present)])
-        return fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, self.size)[:: self.hop])
+
+def _centred(series: LongArray, mean: float, first: int, past: int) -> np.ndarray:
+    """A range of a series less its mean, with zeros beyond its ends."""
+    present = series[max(first, 0) : past] - mean
+    before, after = max(-first, 0), max(past - len(series), 0)
+    return np.concatenate([np.zeros(before), present, np.zeros(after)]) if before or after else present
 
 
 class _Filter:
-    """A filter's gains at the bins where it passes anything, for frames of `size` of which every `step`th is kept."""
+    """A filter's gains, for frames of `size` samples of which every `step`th is kept."""
 
     def __init__(self, taps: np.ndarray, size: int, step: int) -> None:
-        response = fft.fft(np.roll(np.pad(taps, (0, size - len(taps))), -(len(taps) // 2))) / step
+        self.gains = fft.fft(np.roll(np.pad(taps, (0, size - len(taps))), -(len(taps) // 2))) / step
         self.size, self.is_real = size // step, np.isrealobj(taps)
         self.width = self.size // 2 + 1 if self.is_real else self.size
-        bins = np.flatnonzero(abs(response) > 1e-7 * abs(response).max())
-        self.bins = bins[bins % self.size < self.width]
-        self.slots, self.gains = self.bins % self.size, response[self.bins]
+        bins = np.flatnonzero(abs(self.gains) > 1e-7 * abs(self.gains).max())
+        bins = bins[bins % self.size < self.width]
+        # The bins that pass anything, in runs that neither wrap around when folded nor change their frequency's sign.
+        opens = (np.diff(bins, prepend=-2) > 1) | (bins % self.size == 0) | (bins == size // 2 + 1)
+        self.firsts, self.counts = bins[opens], np.diff(np.flatnonzero(opens), append=len(bins))
 
     def apply(self, spectra: np.ndarray) -> np.ndarray:
         """Frame x time, from the frames' spectra."""
-        folded = _fold(spectra, self.bins, self.slots, self.gains, self.width)
+        folded = np.zeros((len(spectra), self.width), dtype=complex)
+        _fold(spectra, self.gains, self.firsts, self.counts, self.size, folded)
         return (fft.irfft if self.is_real else fft.ifft)(folded, self.size, overwrite_x=True)
 
 
 @kernel
-def _fold(spectra: np.ndarray, bins: np.ndarray, slots: np.ndarray, gains: np.ndarray, width: int) -> np.ndarray:
+def _fold(
+    spectra: np.ndarray, gains: np.ndarray, firsts: np.ndarray, counts: np.ndarray, period: int, out: np.ndarray
+) -> None:
     """Keeping every nth sample adds up the spectrum's n parts. Negative frequencies mirror the stored ones."""
-    out, half = np.zeros((len(spectra), width), dtype=np.complex128), spectra.shape[1] - 1
-    positive = np.searchsorted(bins, half + 1)
     for frame in range(len(spectra)):
-        for i in range(positive):
-            out[frame, Index(slots[i])] += gains[i] * spectra[frame, Index(bins[i])]
-        for i in range(positive, len(bins)):
-            out[frame, Index(slots[i])] += gains[i] * np.conj(spectra[frame, Index(2 * half - bins[i])])
-    return out
+        for run in range(len(firsts)):
+            first, slot, mirror = Index(firsts[run]), Index(firsts[run] % period), Index(len(gains) - firsts[run])
+            if firsts[run] < spectra.shape[1]:
+                for i in range(Index(counts[run])):
+                    out[frame, slot + i] += gains[first + i] * spectra[frame, first + i]
+            else:
+                for i in range(Index(counts[run])):
+                    out[frame, slot + i] += gains[first + i] * np.conj(spectra[frame, mirror - i])
+
+
+def filtered_at(series: LongArray, taps: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """What a `FilterBank` gives for complex taps, at some samples alone. That is quicker if they are few."""
+    reach, found = len(taps) // 2, np.empty(len(places), dtype=complex)
+    real, imag = taps.real[::-1].copy(), taps.imag[::-1].copy()
+    for group, span in nearby(places, places + 1):
+        padded = _centred(series, series.mean, span.start - reach, span.stop + reach)
+        _weighted_sums(padded, real, imag, places[group] - span.start, found[group])
+    return found
+
+
+@kernel
+def _weighted_sums(data: np.ndarray, real: np.ndarray, imag: np.ndarray, firsts: np.ndarray, out: np.ndarray) -> None:
+    for place in range(len(firsts)):
+        first, real_sum, imag_sum = Index(firsts[place]), 0.0, 0.0
+        for i in range(Index(len(real))):
+            real_sum += real[i] * data[first + i]
+            imag_sum += imag[i] * data[first + i]
+        out[place] = complex(real_sum, imag_sum)
 
 
 @kernel
@@ -126,4 +160,5 @@ def moving_mean(data: np.ndarray, width: float) -> np.ndarray:
     """Centred, over `width` samples. A fractional width weighs the two end samples less, so any rate smooths alike."""
     half = math.ceil((width - 1) / 2)
     weights = np.clip((width + 1) / 2 - abs(np.arange(-half, half + 1)), 0, 1)
-    return ndimage.correlate1d(data, weights / weights.sum(), mode="nearest")
+    padded = np.concatenate([np.full(half, data[0]), data, np.full(half, data[-1])])
+    return np.convolve(padded, weights / weights.sum(), mode="valid")

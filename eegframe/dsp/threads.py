@@ -1,11 +1,12 @@
 """Spreading one recording's work over cores. FFTs and compiled loops run outside Python's lock."""
 
+import collections
 import functools
 import multiprocessing
 import os
 import sys
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from typing import TypeVar
 
@@ -46,6 +47,22 @@ def in_threads(work: Callable[[slice], _Value], count: int, size: int, step: int
     with ThreadPoolExecutor(len(others)) as pool:
         rest = pool.map(work, others)
         return [work(first), *rest]
+
+
+def in_order(work: Callable[[_Part], _Value], parts: Sequence[_Part], size: int) -> Iterator[_Value]:
+    """`work` on each part, with threads running only a few parts ahead of the caller. `size` is the numbers in all."""
+    threads = min(thread_count(), len(parts), size // _WORTH_A_THREAD)
+    if threads <= 1:
+        yield from map(work, parts)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        started: collections.deque[Future[_Value]] = collections.deque()
+        for part in parts:
+            started.append(pool.submit(work, part))
+            if len(started) > 2 * threads:
+                yield started.popleft().result()
+        for future in started:
+            yield future.result()
 
 
 def in_processes(work: Callable[[_Part], _Value], parts: Sequence[_Part]) -> list[_Value]:

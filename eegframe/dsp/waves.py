@@ -1,9 +1,27 @@
 """Loops over the half-waves and events of a filtered signal."""
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from eegframe.dsp.compiled import kernel
 from eegframe.dsp.hjorth import parameters
+
+
+def whole_waves(blocks: Iterable[np.ndarray]) -> Iterator[tuple[int, np.ndarray]]:
+    """Extend the blocks of a series backwards, so that every wave lies whole in one. Each comes with its first index.
+
+    A wave goes from one falling zero crossing to the next. A block starts one sample before the last such crossing
+    of the block before.
+    """
+    first, unfinished = 0, np.empty(0)
+    for block in blocks:
+        values = np.concatenate([unfinished, block])
+        yield first, values
+        negative = values < 0
+        falls = np.flatnonzero(negative[1:] > negative[:-1])
+        done = int(falls[-1]) if len(falls) else 0
+        first, unfinished = first + done, values[done:]
 
 
 @kernel

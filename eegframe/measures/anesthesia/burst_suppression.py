@@ -1,28 +1,33 @@
 """Burst suppression."""
 
-from collections.abc import Iterator, Mapping
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import attrs
 import numpy as np
 from scipy import ndimage
 
-from eegframe.dsp.filter_bank import FilterBank, analytic_taps
+from eegframe.dsp.filter_bank import analytic_taps
 from eegframe.dsp.filters import butterworth_taps
+from eegframe.dsp.long_arrays import LongArray, mean_and_sd, median
 from eegframe.errors import DataError, NotApplicableError, listing
 from eegframe.measures.bases.events import EventDetector
 from eegframe.measures.bases.measure import Arrays
-from eegframe.measures.engine.traces import Trace
+from eegframe.measures.engine.channel_store import long_runs
+from eegframe.measures.engine.filtered import Reduced
+from eegframe.measures.engine.traces import Stretch, Trace
 from eegframe.recordings.channels.channel import require_microvolts
 from eegframe.recordings.timeline.dropouts import dead_spans
-from eegframe.recordings.timeline.intervals import Intervals, runs
+from eegframe.recordings.timeline.intervals import Intervals
 from eegframe.results.outputs import Output
 from eegframe.settings import Limit, Positive
 
 SUPPRESSION = "suppression"  # the label of marks, and the key in `Recording.fitted` of those that a step made
-_RATE = 100  # Hz at least
+_RATE = 100  # Hz at least: nothing above 30 Hz is read
 _SMOOTHING = 0.5  # seconds
 _DEAD = 0.05  # uV; no amplifier on a head is this quiet
+_DEAD_REACH = 5  # seconds; more than any window by which a drop-out is told
 _BURST = 1.0  # seconds, of which a burst fills at least half; a blink is over sooner
 _BURST_REACH = 30.0  # seconds on each side of a suppression in which its bursts are sought
 
@@ -96,13 +101,13 @@ class BurstSuppression(EventDetector):
         marked = self._marked(trace)
         threshold = self._marked_threshold(trace, marked) if len(marked) else self._absolute_threshold(trace)
         for stretch in trace.stretches:
-            levels = _Levels(stretch.data, trace.sfreq)
-            spans = runs((levels.envelope if len(marked) else levels.excursion()) < threshold)
-            spans = spans[np.diff(spans).ravel() >= self.min_duration * levels.rate]
-            depth = np.array([np.median(levels.envelope[first:last]) for first, last in spans])
+            levels = _Levels(trace, [stretch])
+            size = levels.envelope if len(marked) else levels.excursion()
+            spans = long_runs((block < threshold for block in size.blocks()), self.min_duration * levels.rate)
+            depth = np.array([median(levels.envelope, span[None]) for span in spans])
             start, stop = (stretch.start + spans.T / levels.rate).clip(*trace.span(stretch))
 
-            dead = trace.dropped | Intervals(stretch.start + dead_spans(stretch.data, trace.sfreq))
+            dead = trace.dropped | Intervals(stretch.start + _dead_spans(trace.samples(stretch), trace.sfreq))
             no_signal = dead.pad(0.1).overlaps(start, stop)  # the quiet beside a drop-out is the amplifier recovering
             if trace.channel.unit:
                 no_signal |= depth < _DEAD
@@ -131,37 +136,46 @@ class BurstSuppression(EventDetector):
 
     def _marked_threshold(self, trace: Trace, marked: Intervals) -> float:
         inner = marked.pad(-_SMOOTHING / 2)  # smoothing carries the neighbouring bursts this far in
-        parts, step = [np.empty(0)], _step(trace.sfreq)
-        for stretch in trace.stretches_in(inner):
-            parts.append(_Levels(stretch.data, trace.sfreq).envelope[trace.mask(stretch, inner)[::step]])
-        values = np.concatenate(parts)
-        if len(values) * step < trace.sfreq:
+        levels = _Levels(trace, trace.stretches_in(inner))
+        ranges = levels.channel.ranges(inner)
+        if np.diff(ranges).sum() * levels.channel.step < trace.sfreq:
             raise DataError(
                 f"The marks hold under a second of {trace.channel.name}'s signal. Mark more, or set marks=None."
             )
-        trace.details["threshold"] = threshold = float(values.mean() + self.sd * values.std())
+        mean, sd = mean_and_sd(levels.envelope.blocks(ranges))
+        trace.details["threshold"] = threshold = float(mean + self.sd * sd)
         return threshold
 
 
-def _step(sfreq: float) -> int:
-    """Nothing above 30 Hz is read, so only every so many samples are kept."""
-    return max(int(sfreq // _RATE), 1)
+def _dead_spans(samples: LongArray, sfreq: float) -> np.ndarray:
+    """`dead_spans` by blocks. It looks at windows that start on whole seconds, so the blocks do too."""
+    second, found = round(sfreq), []
+    for first, values, inner in samples.blocks_with_margins(_DEAD_REACH * second, multiple=second):
+        spans = dead_spans(values, sfreq).clip(inner.start / sfreq, inner.stop / sfreq)
+        found.append(first / sfreq + spans)
+    return np.vstack(found)
 
 
 class _Levels:
-    """The sizes of one stretch's activity over time, at `rate` Hz."""
+    """The sizes of activity over time in some stretches, at `rate` Hz."""
 
-    def __init__(self, data: np.ndarray, sfreq: float) -> None:
-        self.rate = sfreq / _step(sfreq)
-        self._broad = butterworth_taps(1, 30, 4, sfreq)
-        fast = analytic_taps(butterworth_taps(5, 30, 4, sfreq))
-        self._bank = FilterBank(data, max(len(self._broad), len(fast)) // 2, _step(sfreq))
-        self._fast = abs(self._bank.filtered(fast))
-        self.envelope = ndimage.uniform_filter1d(self._fast, round(_SMOOTHING * self.rate) | 1, mode="nearest")
+    def __init__(self, trace: Trace, stretches: Sequence[Stretch]) -> None:
+        self.channel = Reduced(trace, _RATE, stretches)
+        self.rate = self.channel.rate
+        self._broad = butterworth_taps(1, 30, 4, trace.sfreq)
+        fast = analytic_taps(butterworth_taps(5, 30, 4, trace.sfreq))
+        self._reach = max(len(self._broad), len(fast)) // 2
+        (self._fast,) = self.channel.filtered([fast], np.abs, self._reach)
+        self.envelope = self._smoothed(ndimage.uniform_filter1d, round(_SMOOTHING * self.rate) | 1)
 
-    def excursion(self) -> np.ndarray:
+    def _smoothed(self, running: Callable[..., np.ndarray], width: int) -> LongArray:
+        """A running mean or median of the size of the 5-30 Hz signal."""
+        return self.channel.smoothed(self._fast, functools.partial(running, size=width, mode="nearest"), width)
+
+    def excursion(self) -> LongArray:
         """How far the 1-30 Hz signal is from zero."""
-        return abs(self._bank.filtered(self._broad))
+        (size,) = self.channel.filtered([self._broad], np.abs, self._reach)
+        return size
 
     def bursts_beside(self, spans: np.ndarray) -> np.ndarray:
         """For each span, the lesser of the largest sustained envelopes before and after it.
@@ -170,7 +184,7 @@ class _Levels:
         A span at an end of the signal is judged by the one side that it has.
         """
         width, reach = round(_BURST * self.rate) | 1, round(_BURST_REACH * self.rate)
-        sustained = ndimage.median_filter(self._fast, width, mode="nearest")
+        sustained = self._smoothed(ndimage.median_filter, width)
         sizes = np.zeros(len(spans))
         for index, (first, last) in enumerate(spans.tolist()):
             sides = (sustained[max(first - reach, 0) : first], sustained[last : last + reach])

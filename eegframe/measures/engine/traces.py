@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from eegframe.dsp.long_arrays import LongArray
+from eegframe.measures.engine.channel_store import ChannelStore
 from eegframe.measures.engine.selection import Selection
-from eegframe.recordings.timeline.annotations import DROP_OUT
 from eegframe.recordings.timeline.clock import TOLERANCE, sample_at
-from eegframe.recordings.timeline.intervals import Intervals, runs
+from eegframe.recordings.timeline.intervals import Intervals
 
 if TYPE_CHECKING:
     from eegframe.results.result import Result
-
-_DROP_OUT_SECONDS = 1.0  # identical samples for this long are no signal
 
 
 class Stretch(NamedTuple):
@@ -59,9 +58,9 @@ class Trace:
         self.notes: list[str] = []
         self.details: dict[str, Any] = {}
         self.scratch: Any = None  # whatever a measure needs to carry from finding events to summarising them
-        marked = self.recording.annotations.matching(DROP_OUT).concerning([self.channel.name])
-        self.dropped, wanted = marked.intervals(), selection.epochs.time(selection.good[:, column])
-        self._loaded: dict[int, list[Stretch]] = {}
+        self._store = ChannelStore.shared(selection, column)
+        self._samples: dict[float, LongArray] = {}
+        self.dropped, wanted = self._store.marked, selection.epochs.time(selection.good[:, column])
         self.stretches = self.stretches_in(wanted)
         self._present = Intervals([self.span(stretch) for stretch in self.stretches])
         self.selected = wanted & self._present
@@ -69,13 +68,29 @@ class Trace:
 
     def stretches_in(self, time: Intervals) -> list[Stretch]:
         """The stretches that share any of this `time`, selected or not."""
-        stretches = []
-        for segment in np.flatnonzero(time.overlaps(*np.array(self.recording.segments).T)).tolist():
-            if segment not in self._loaded:
-                self._loaded[segment] = list(self._stretches(segment))
-            stretches += self._loaded[segment]
+        stretches, flat = [], [self.dropped.bounds]
+        for index in np.flatnonzero(time.overlaps(*np.array(self.recording.segments).T)).tolist():
+            segment = self._store.segment(index)
+            stretches += [Stretch(start, samples.whole()) for start, samples in segment.signal.items()]
+            self._samples |= segment.signal
+            flat.append(segment.flat.bounds)
+        self.dropped = Intervals(np.vstack(flat))
         spans = np.reshape([self.span(stretch) for stretch in stretches], (-1, 2))
         return list(itertools.compress(stretches, time.overlaps(*spans.T)))
+
+    def samples(self, stretch: Stretch) -> LongArray:
+        """Give a stretch's samples for reading by slices, which keeps memory flat however long it is.
+
+        A long channel lies in a temporary file. What is read of `stretch.data` then stays in memory while there is
+        room, whereas a slice of these samples is gone once it has been used.
+
+        Args:
+            stretch: One of the stretches that this trace has given.
+
+        Returns:
+            The values of `stretch.data`. They have a length, and `[first:past]` gives an array not to be written to.
+        """
+        return self._samples[stretch.start]
 
     def drop(self, time: Intervals) -> None:
         """Count this `time` as not examined."""
@@ -122,16 +137,3 @@ class Trace:
             own = epochs[alive[epochs]]
             if len(own):
                 yield row, self._selection.epochs.time(own) & self._present, own
-
-    def _stretches(self, segment: int) -> Iterator[Stretch]:
-        length = self.recording.segment_length(segment, self.sfreq)
-        data = self.recording.source.read([self.channel.name], segment, 0, length)[0].view()
-        data.flags.writeable = False
-        alive, least = np.isfinite(data), max(int(_DROP_OUT_SECONDS * self.sfreq), 2)
-        repeats = runs(data[1:] == data[:-1])
-        start = self.recording.segments[segment][0]
-        dead = repeats[np.diff(repeats).ravel() >= min(least, length - 1)] + np.array([0, 1])
-        self.dropped |= Intervals(start + dead / self.sfreq)
-        for first, last in sample_at((self.dropped.bounds - start).clip(0), self.sfreq).tolist():
-            alive[first:last] = False
-        yield from (Stretch(start + first / self.sfreq, data[first:last]) for first, last in runs(alive).tolist())

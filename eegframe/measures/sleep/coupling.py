@@ -6,11 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from eegframe.dsp.filter_bank import FilterBank, analytic_taps, unit_vectors
+from eegframe.dsp.filter_bank import analytic_taps, unit_vectors
+from eegframe.dsp.long_arrays import nearby
 from eegframe.dsp.surrogates import rotated_sums, z_and_p
 from eegframe.measures.bases.derived import on_channels
 from eegframe.measures.bases.events import WITH_TIME, EventDetector
 from eegframe.measures.bases.measure import Arrays
+from eegframe.measures.engine.filtered import Reduced
 from eegframe.measures.engine.sites import Sites
 from eegframe.measures.engine.traces import Trace, tiled
 from eegframe.measures.sleep.slow_oscillations import SlowOscillations
@@ -141,24 +143,31 @@ class _SlowBand:
     """The analytic signal of one channel's slow band at a reduced rate, and its detected waves."""
 
     def __init__(self, trace: Trace, detector: SlowOscillations, waves: Arrays) -> None:
-        taps, step = analytic_taps(detector.taps(trace.sfreq)), max(int(trace.sfreq // _PHASE_RATE), 1)
-        parts = [FilterBank(stretch.data, len(taps) // 2, step).filtered(taps) for stretch in trace.stretches]
-        self.signal = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        self.breaks = np.array([stretch.start for stretch in trace.stretches])
-        times = [start + np.arange(len(z)) * (step / trace.sfreq) for start, z in zip(self.breaks, parts, strict=True)]
-        self.times = times[0] if len(times) == 1 else np.concatenate(times)
+        self.channel, self.sfreq = Reduced(trace, _PHASE_RATE), trace.sfreq
+        (self.signal,) = self.channel.filtered([analytic_taps(detector.taps(trace.sfreq))])
         self.starts, self.stops = waves["onset"], waves["onset"] + waves["duration"]
-        marks = np.zeros(len(self.times) + 1, dtype=np.int8)
-        for edges, change in ((self.starts, 1), (self.stops, -1)):
-            np.add.at(marks, np.searchsorted(self.times, edges), change)
-        self.in_wave = np.cumsum(marks[:-1], dtype=np.int8) > 0
-        self.unit = unit_vectors(self.signal)
+        # Rounding can put a wave's end just after the start of the next.
+        self.wave_edges = np.maximum.accumulate(self._index(np.column_stack([self.starts, self.stops]).ravel()))
+
+    def _time(self, index: np.ndarray) -> np.ndarray:
+        """The seconds at which some samples lie."""
+        stretch = np.searchsorted(self.channel.offsets[1:-1], index, side="right")
+        return self.channel.starts[stretch] + (index - self.channel.offsets[stretch]) * (self.channel.step / self.sfreq)
+
+    def _index(self, times: np.ndarray) -> np.ndarray:
+        """The first sample at or after each time, or the number of samples if there is none."""
+        starts, offsets = self.channel.starts, self.channel.offsets
+        stretch = np.searchsorted(starts[1:], times, side="right")
+        nearest = offsets[stretch] + np.rint((times - starts[stretch]) * self.channel.rate).astype(np.int64)
+        nearest = nearest.clip(0, offsets[stretch + 1] - 1)
+        return nearest + (self._time(nearest) < times)
 
     def at(self, times: np.ndarray) -> np.ndarray:
         """The analytic signal at these times, between its samples."""
-        index = (np.searchsorted(self.times, times) - 1).clip(0, max(len(self.times) - 2, 0))
-        share = ((times - self.times[index]) / (self.times[index + 1] - self.times[index])).clip(0, 1)
-        return (1 - share) * self.signal[index] + share * self.signal[index + 1]
+        index = (self._index(times) - 1).clip(0, max(len(self.signal) - 2, 0))
+        share = ((times - self._time(index)) / (self._time(index + 1) - self._time(index))).clip(0, 1)
+        before, after = self.signal.take(np.column_stack([index, index + 1])).T
+        return (1 - share) * before + share * after
 
     def wave_of(self, times: np.ndarray) -> np.ndarray:
         """The index of the wave that holds each time, or -1."""
@@ -169,27 +178,45 @@ class _SlowBand:
         self, peaks: np.ndarray, inside: np.ndarray, examined: Intervals, count: int, rng: np.random.Generator
     ) -> Arrays:
         """Surrogates of the magnitude, the overlap, and the magnitude within waves."""
-        windows = tiled(examined, self.breaks)
+        windows = tiled(examined, self.channel.starts)
         window = (np.searchsorted(windows[:, 0], peaks, side="right") - 1).clip(0)
-        vectors, overlaps = self._rotated(peaks, windows[window], np.unique(window, return_inverse=True)[1], count, rng)
+        used, shared_window = np.unique(window, return_inverse=True)
+        vectors, overlaps = self._rotated(peaks, windows[used], shared_window, count, rng)
         wave = self.wave_of(peaks[inside])
-        within, _ = self._rotated(
-            peaks[inside], np.column_stack([self.starts[wave], self.stops[wave]]), np.arange(len(wave)), count, rng
-        )
+        own_waves = np.column_stack([self.starts[wave], self.stops[wave]])
+        within, _ = self._rotated(peaks[inside], own_waves, np.arange(len(wave)), count, rng)
         return {"magnitude": abs(vectors) / len(peaks), "overlap": overlaps, "magnitude_so": abs(within) / len(wave)}
 
     def _rotated(
-        self, times: np.ndarray, spans: np.ndarray, groups: np.ndarray, count: int, rng: np.random.Generator
+        self, times: np.ndarray, spans: np.ndarray, homes: np.ndarray, count: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        first, last = np.searchsorted(self.times, spans).T.copy()
-        first = np.minimum(first, len(self.times) - 1)
-        draws = rng.random((groups.max(initial=0) + 1, count), dtype=np.float32)
-        return rotated_sums(
-            self.unit,
-            self.in_wave,
-            np.searchsorted(self.times, times),
-            first,
-            np.maximum(last - first, 1),
-            groups,
-            draws,
-        )
+        """For each surrogate, the sum of the phase vectors at the times, and how many of those lie in a wave.
+
+        `homes` gives each time's span. The times of one span are rotated within it together.
+        """
+        first, past = self._index(spans).T
+        first = np.minimum(first, len(self.signal) - 1)
+        past = np.maximum(past, first + 1)
+        order = np.argsort(homes, kind="stable")
+        places, homes = self._index(times)[order], homes[order]
+        vectors, overlaps = np.zeros(count, dtype=complex), np.zeros(count)
+        for group, part in nearby(first, past):
+            own = slice(*np.searchsorted(homes, [group.start, group.stop]))
+            sums, counts = rotated_sums(
+                values=unit_vectors(self.signal[part]),
+                flags=self._in_wave(part),
+                places=places[own] - part.start,
+                starts=first[homes[own]] - part.start,
+                lengths=past[homes[own]] - first[homes[own]],
+                groups=homes[own] - group.start,
+                draws=rng.random((group.stop - group.start, count), dtype=np.float32),
+            )
+            vectors += sums
+            overlaps += counts
+        return vectors, overlaps
+
+    def _in_wave(self, part: slice) -> np.ndarray:
+        """Which of a range of samples lie in a detected wave: those after an odd number of edges."""
+        before, until = np.searchsorted(self.wave_edges, [part.start, part.stop])
+        edges = np.concatenate([[part.start], self.wave_edges[before:until], [part.stop]])
+        return np.repeat(np.arange(before, until + 1) % 2 == 1, np.diff(edges))

@@ -7,11 +7,13 @@ import attrs
 import numpy as np
 from scipy import special
 
-from eegframe.dsp.filter_bank import FilterBank, kaiser_band
+from eegframe.dsp.filter_bank import kaiser_band
+from eegframe.dsp.long_arrays import nearby
 from eegframe.dsp.waves import skewness
 from eegframe.errors import DataError
 from eegframe.measures.bases.events import WITH_TIME
 from eegframe.measures.bases.measure import Measure
+from eegframe.measures.engine.filtered import Reduced
 from eegframe.measures.engine.selection import Selection, Values
 from eegframe.measures.engine.traces import Trace, tiled
 from eegframe.measures.sleep.semi_signals import OUTPUTS, SemiSignals, t_value
@@ -95,13 +97,10 @@ class Polarity(Measure):
             if not len(trace.selected):
                 continue
             slow = _SlowSignal(trace)
-            semi = SemiSignals(
-                slow.bands[0], slow.offsets[1:-1], slow.ranges(trace.selected.bounds), slow.rate, values.axes["freq"]
-            )
+            semi = SemiSignals(slow.bands[0], slow.channel, slow.ranges(trace.selected.bounds), values.axes["freq"])
             for row, examined, _ in trace.rows():
                 windows = slow.windows(examined, _WINDOW)
-                asymmetries = -np.mean([skewness(band, *windows) for band in slow.bands], axis=0)
-                found = self._judge(asymmetries, decisive=kind not in _DOUBTFUL)
+                found = self._judge(slow.asymmetries(*windows), decisive=kind not in _DOUBTFUL)
                 found |= semi.differences(*slow.windows(examined, 30))
                 values.put(row, found | {"minutes": examined.duration / 60}, column)
                 values.n[row, column] = windows.shape[1]
@@ -130,24 +129,25 @@ class _SlowSignal:
     """Both bands of all stretches, end to end, at a reduced rate."""
 
     def __init__(self, trace: Trace) -> None:
-        step = max(int(trace.sfreq // _RATE), 1)
-        filters = [kaiser_band(*band, trace.sfreq) for band in _BANDS]
-        filtered: list[list[np.ndarray]] = [[] for _ in filters]  # band x stretch
-        for stretch in trace.stretches:
-            bank = FilterBank(stretch.data, len(filters[0]) // 2, step)
-            for parts, band in zip(filtered, bank.together(filters), strict=True):
-                parts.append(band)
-        self.rate, self.bands = trace.sfreq / step, [np.concatenate(parts) for parts in filtered]
-        self.starts = np.array([stretch.start for stretch in trace.stretches])
-        self.offsets = np.cumsum([0, *map(len, filtered[0])])
+        self.channel = Reduced(trace, _RATE)
+        self.bands = self.channel.filtered([kaiser_band(*band, trace.sfreq) for band in _BANDS])
 
     def ranges(self, spans: np.ndarray) -> np.ndarray:
         """The first samples and the ends of spans of time, each within the stretch where it starts."""
-        stretch = np.searchsorted(self.starts, spans[:, 0] + TOLERANCE) - 1
-        samples = self.offsets[stretch] + sample_at(spans.T - self.starts[stretch], self.rate)
-        return np.ascontiguousarray(np.minimum(samples, self.offsets[stretch + 1]))
+        starts, offsets = self.channel.starts, self.channel.offsets
+        stretch = np.searchsorted(starts, spans[:, 0] + TOLERANCE) - 1
+        samples = offsets[stretch] + sample_at(spans.T - starts[stretch], self.channel.rate)
+        return np.ascontiguousarray(np.minimum(samples, offsets[stretch + 1]))
+
+    def asymmetries(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+        """Minus the skewness in each window, as a mean over the bands."""
+        found = np.empty(len(starts))
+        for group, part in nearby(starts, stops):
+            windows = starts[group] - part.start, stops[group] - part.start
+            found[group] = -np.mean([skewness(band[part], *windows) for band in self.bands], axis=0)
+        return found
 
     def windows(self, time: Intervals, seconds: float) -> np.ndarray:
         """Under half a window holds too few waves to be worth a vote."""
-        spans = tiled(time, self.starts, seconds)
+        spans = tiled(time, self.channel.starts, seconds)
         return self.ranges(spans[np.diff(spans).ravel() >= seconds / 2 - TOLERANCE])

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from eegframe.dsp.long_arrays import LongArray, mean_and_sd, nearby
 from eegframe.dsp.spectra import Transform
-from eegframe.dsp.waves import large_half_waves, semi_signals
+from eegframe.dsp.waves import large_half_waves, semi_signals, whole_waves
 from eegframe.measures.bases.events import WITH_TIME
+from eegframe.measures.engine.filtered import Reduced
 from eegframe.results.outputs import Output
 
 _HJORTH = ("activity", "mobility", "complexity")
@@ -35,23 +37,30 @@ def t_value(values: np.ndarray) -> tuple[Any, Any, Any]:
 class SemiSignals:
     """The half-waves of a band-passed signal that exceed one SD of its selected ranges."""
 
-    def __init__(
-        self, signal: np.ndarray, joins: np.ndarray, ranges: np.ndarray, rate: float, freqs: np.ndarray
-    ) -> None:
-        selected = np.concatenate([signal[first:last] for first, last in ranges.T])
-        self.z = (signal - selected.mean()) / selected.std()
-        self.keep = np.concatenate([large_half_waves(stretch, 1.0) for stretch in np.split(self.z, joins)])
-        self.rate, self.freqs = rate, freqs
+    def __init__(self, signal: LongArray, channel: Reduced, ranges: np.ndarray, freqs: np.ndarray) -> None:
+        self.signal, self.rate, self.freqs = signal, channel.rate, freqs
+        self.mean, self.sd = mean_and_sd(signal.blocks(ranges.T))
+        self.keep = channel.empty(bool)
+        for stretch, keep in zip(channel.split(signal), channel.split(self.keep), strict=True):
+            for first, z in whole_waves(map(self._standardised, stretch.blocks())):
+                known = 1 if first else 0  # the sample before a crossing belongs to a wave of the block before
+                keep.write(first + known, large_half_waves(z, 1.0)[known:])
+
+    def _standardised(self, values: np.ndarray) -> np.ndarray:
+        return (values - self.mean) / self.sd
 
     def differences(self, starts: np.ndarray, stops: np.ndarray) -> dict[str, Any]:
         """The variables of `OUTPUTS`, over windows given by their first samples and their ends."""
         if not len(starts):
             return {name: np.full(self.freqs.shape if out.dims else (), np.nan) for name, out in OUTPUTS.items()}
-        part = slice(starts[0], stops[-1])
-        joined, lengths, hjorth = semi_signals(self.z[part], self.keep[part], starts - starts[0], stops - starts[0])
+        hjorth, spectra = np.empty((len(starts), len(_HJORTH))), []
+        for group, part in nearby(starts, stops):
+            z, own_starts = self._standardised(self.signal[part]), starts[group] - part.start
+            joined, lengths, hjorth[group] = semi_signals(z, self.keep[part], own_starts, stops[group] - part.start)
+            spectra.append(self._spectra(joined, own_starts, lengths.min(axis=1)))
         t_values, _, _ = t_value(hjorth[~np.isnan(hjorth).any(axis=1)])
         found = {f"t_{name}": t for name, t in zip(_HJORTH, t_values, strict=True)}
-        t, mean, _ = t_value(self._spectra(joined, starts - starts[0], lengths.min(axis=1)))
+        t, mean, _ = t_value(np.vstack(spectra))
         return found | {"spectrum_difference": mean, "t_spectrum": t}
 
     def _spectra(self, joined: np.ndarray, starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

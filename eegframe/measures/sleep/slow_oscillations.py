@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 
 from eegframe.dsp.filter_bank import FilterBank, kaiser_band
-from eegframe.dsp.waves import extremes
+from eegframe.dsp.waves import extremes, whole_waves
 from eegframe.errors import NotApplicableError
 from eegframe.measures.bases.events import EventDetector
 from eegframe.measures.bases.measure import Arrays
-from eegframe.measures.engine.traces import Stretch, Trace
+from eegframe.measures.engine.traces import Trace
 from eegframe.recordings.channels.channel import require_microvolts
 from eegframe.recordings.timeline.intervals import runs
 from eegframe.results.outputs import Output
@@ -82,7 +82,11 @@ class SlowOscillations(EventDetector):
         """The waves of one channel that pass every criterion."""
         if self.trough or self.peak_to_peak:
             require_microvolts([trace.channel], "SlowOscillations with absolute criteria")
-        parts = [self._waves(stretch, trace.sfreq) for stretch in trace.stretches]
+        bank = FilterBank([self.taps(trace.sfreq)])
+        parts = []
+        for stretch in trace.stretches:
+            filtered = (block for (block,) in bank.blocks(trace.samples(stretch)))
+            parts += [self._waves(x, first, stretch.start, trace.sfreq) for first, x in whole_waves(filtered)]
         waves = {}
         for name in parts[0]:
             waves[name] = np.concatenate([part[name] for part in parts])
@@ -95,10 +99,8 @@ class SlowOscillations(EventDetector):
         keep = (waves["trough"] <= trough) & (waves["peak_to_peak"] >= size)
         yield {name: column[keep] for name, column in waves.items()}
 
-    def _waves(self, stretch: Stretch, sfreq: float) -> Arrays:
-        """Those that pass the duration limits."""
-        taps = self.taps(sfreq)
-        x = FilterBank(stretch.data, len(taps) // 2).filtered(taps)
+    def _waves(self, x: np.ndarray, first: int, origin: float, sfreq: float) -> Arrays:
+        """Those that pass the duration limits, in filtered signal from sample `first` of a stretch at `origin` s."""
         negative = runs(x < 0)
         negative = negative[negative[:, 0] > 0]  # the first sample is no crossing
         start, middle, stop = negative[:-1, 0], negative[:-1, 1], negative[1:, 0]
@@ -109,8 +111,8 @@ class SlowOscillations(EventDetector):
             keep &= (samples / sfreq > shortest) & (samples / sfreq <= longest)
         low, high = extremes(x, start[keep], stop[keep])
         return {name: samples[keep] / sfreq for name, samples in lengths.items()} | {
-            "onset": stretch.start + start[keep] / sfreq,
-            "trough_time": stretch.start + low / sfreq,
+            "onset": origin + (first + start[keep]) / sfreq,
+            "trough_time": origin + (first + low) / sfreq,
             "trough": x[low],
             "peak": x[high],
             "peak_to_peak": x[high] - x[low],

@@ -1,19 +1,23 @@
 """Sleep spindles."""
 
+import functools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, Literal, NamedTuple
 
 import attrs
 import numpy as np
 
-from eegframe.dsp.filter_bank import FilterBank, analytic_taps, kaiser_band, moving_mean, squared_size
+from eegframe.dsp.filter_bank import analytic_taps, filtered_at, kaiser_band, moving_mean, squared_size
+from eegframe.dsp.long_arrays import LongArray, mean_and_sd, median, nearby
 from eegframe.dsp.wavelets import FWHM_PER_SD, morlet
 from eegframe.dsp.waves import extremes, mean_turns, range_means
 from eegframe.errors import NotApplicableError, SettingsError
 from eegframe.measures.bases.events import EventDetector
 from eegframe.measures.bases.measure import Arrays
+from eegframe.measures.engine.channel_store import long_runs
+from eegframe.measures.engine.filtered import Reduced
 from eegframe.measures.engine.traces import Trace
-from eegframe.recordings.timeline.intervals import runs
 from eegframe.results.outputs import Output
 from eegframe.settings import Limit, NonNegative, NotEmpty, Positive, Range
 
@@ -92,30 +96,43 @@ class Spindles(EventDetector):
 
     def find(self, trace: Trace) -> Iterator[Mapping[str, Any]]:
         """The spindles of one channel, for each centre frequency and stretch."""
-        sfreq = trace.sfreq
-        channel = _Envelopes(trace, self.baseline)
-        rival_wavelets = [_wavelet(freq, cycles, sfreq) for freq, cycles in _RIVALS if freq < 0.4 * sfreq]
+        channel = Reduced(trace, _ENVELOPE_RATE)
         for freq in self.freqs:
-            wavelets = [_wavelet(freq, self.cycles, sfreq), *rival_wavelets]
-            own, *rivals, for_amplitude, for_frequency = channel.filtered(wavelets, _band_filters(freq, sfreq))
-            own = [moving_mean(power, _SMOOTHING * channel.rate) for power in own]
-            for powers in (own, *rivals):
-                channel.divide_by_baseline(powers)
-            for index, stretch in enumerate(trace.stretches):
-                signals = _Signals(
-                    power=own[index],
-                    rivals=[rival[index] for rival in rivals],
-                    for_amplitude=for_amplitude[index],
-                    for_frequency=for_frequency[index],
-                    rate=channel.rate,
-                )
-                yield {**self._describe(signals, freq, stretch.start), "centre_freq": freq}
+            yield from self._find_at(freq, channel)
 
-    def _spans(self, power: np.ndarray, rate: float) -> np.ndarray:
+    def _find_at(self, freq: float, channel: Reduced) -> Iterator[Mapping[str, Any]]:
+        trace, width = channel.trace, _SMOOTHING * channel.rate
+        wavelets = [_wavelet(freq, self.cycles, trace.sfreq)]
+        wavelets += [_wavelet(rival, cycles, trace.sfreq) for rival, cycles in _RIVALS if rival < 0.4 * trace.sfreq]
+        reach = max(map(len, _band_filters(freq, trace.sfreq))) // 2  # one size of frame for all of a spindle's filters
+        powers = channel.filtered(wavelets, squared_size, reach)
+        powers[0] = channel.smoothed(powers[0], functools.partial(moving_mean, width=width), math.ceil(width))
+        selected = channel.ranges(trace.selected)
+        by_stretch = zip(*(self._over_baseline(power, selected, channel) for power in powers), strict=True)
+        for stretch, (own, *rivals) in zip(trace.stretches, by_stretch, strict=True):
+            spans = self._spans(own, channel.rate)
+            quality = _quality(own, rivals, spans)
+            keep = quality >= (-np.inf if self.min_quality is None else self.min_quality)
+            spans, quality = spans[keep], quality[keep]
+            yield {
+                "onset": stretch.start + spans[:, 0] / channel.rate,
+                "duration": (spans[:, 1] - spans[:, 0]) / channel.rate,
+                "peak": stretch.start + _peaks(own.values, spans) / channel.rate,
+                "quality": quality,
+                "centre_freq": freq,
+                **_amplitude_and_frequency(trace.samples(stretch), spans, freq, channel),
+            }
+
+    def _over_baseline(self, power: LongArray, selected: np.ndarray, channel: Reduced) -> list["_Power"]:
+        """Each stretch's power, with the baseline of all the selected samples."""
+        level = median(power, selected) if self.baseline == "median" else mean_and_sd(power.blocks(selected))[0]
+        return [_Power(part, level) for part in channel.split(power)]
+
+    def _spans(self, power: "_Power", rate: float) -> np.ndarray:
         """The (start, stop) of each spindle, in fractional samples."""
-        cores = _above(power, self.core_threshold)
+        cores = _above(power.values, self.core_threshold * power.baseline)
         core_starts = cores[np.diff(cores).ravel() > self.core_duration * rate, 0]
-        spans = _above(power, self.edge_threshold)
+        spans = _above(power.values, self.edge_threshold * power.baseline)
         with_a_core = np.unique(np.searchsorted(spans[:, 0], core_starts, side="right") - 1)
         shortest, longest = (seconds * rate for seconds in self.duration)
         starts: list[float] = []
@@ -130,76 +147,65 @@ class Spindles(EventDetector):
                 stops.append(stop)
         return np.column_stack([starts, stops])
 
-    def _describe(self, signals: "_Signals", freq: float, origin: float) -> Arrays:
-        """The columns of the spindles in one stretch, which starts at `origin` seconds."""
-        power, rate = signals.power, signals.rate
-        starts, stops = self._spans(power, rate).T
-        first, last = np.ceil(starts).astype(np.int64), stops.astype(np.int64) + 1
-        rival_rise = np.max([range_means(rival, first, last) for rival in signals.rivals], axis=0)
-        quality = np.log2(range_means(power, first, last) / rival_rise)
-        _, strongest = extremes(power, first, last)
-        _, largest = extremes(squared_size(signals.for_amplitude), first, last)
-        # At the envelopes' low rate a turn per sample is known only up to whole turns, so take the one nearest freq.
-        excess_turn = mean_turns(signals.for_frequency, first, last) - 2 * np.pi * freq / rate
-        found = {
-            "onset": origin + starts / rate,
-            "duration": (stops - starts) / rate,
-            "peak": origin + _vertex(power, strongest) / rate,
-            "amplitude": 2 * abs(signals.for_amplitude[largest]),
-            "frequency": freq + np.angle(np.exp(1j * excess_turn)) * rate / (2 * np.pi),
-            "quality": quality,
-        }
-        keep = quality >= (-np.inf if self.min_quality is None else self.min_quality)
-        return {name: column[keep] for name, column in found.items()}
+
+class _Power(NamedTuple):
+    """A wavelet's power in one stretch, and its baseline in the whole channel."""
+
+    values: LongArray
+    baseline: float
+
+    def rise(self, spans: np.ndarray) -> np.ndarray:
+        """The mean power in each span, as a multiple of the baseline."""
+        first, past = _samples_within(spans)
+        means = np.empty(len(spans))
+        for group, part in nearby(first, past):
+            means[group] = range_means(self.values[part], first[group] - part.start, past[group] - part.start)
+        return means / self.baseline
 
 
-class _Signals(NamedTuple):
-    """What the spindles of one stretch are read from, all at `rate` Hz."""
-
-    power: np.ndarray  # of the spindle wavelet, over its baseline
-    rivals: list[np.ndarray]  # the same for the wavelets that rise with artifacts
-    for_amplitude: np.ndarray
-    for_frequency: np.ndarray
-    rate: float
+def _samples_within(spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first whole sample of each span, and the one after its last."""
+    return np.ceil(spans[:, 0]).astype(np.int64), spans[:, 1].astype(np.int64) + 1
 
 
-class _Envelopes:
-    """One channel's stretches, filtered at a reduced rate."""
-
-    def __init__(self, trace: Trace, baseline: Literal["median", "mean"]) -> None:
-        self.stretches, self.baseline = trace.stretches, baseline
-        self.step = max(int(trace.sfreq // _ENVELOPE_RATE), 1)
-        self.rate = trace.sfreq / self.step
-        self.selected = [trace.mask(stretch)[:: self.step] for stretch in trace.stretches]
-
-    def filtered(self, wavelets: Sequence[np.ndarray], others: Sequence[np.ndarray]) -> list[Sequence[np.ndarray]]:
-        """Filter x stretch: the power of each wavelet, and then the signal of each other filter."""
-        filters = [*wavelets, *others]
-        banks = [FilterBank(stretch.data, max(map(len, filters)) // 2, self.step) for stretch in self.stretches]
-        by_stretch = [bank.together(filters, powers=len(wavelets)) for bank in banks]
-        return list(zip(*by_stretch, strict=True))
-
-    def divide_by_baseline(self, powers: Sequence[np.ndarray]) -> None:
-        """Make each stretch's power a multiple of its baseline over the selected time."""
-        selected = np.concatenate([power[mask] for power, mask in zip(powers, self.selected, strict=True)])
-        level = np.nan
-        if len(selected):
-            level = selected.mean() if self.baseline == "mean" else _median(selected)
-        for power in powers:
-            power /= level
+def _quality(own: _Power, rivals: Sequence[_Power], spans: np.ndarray) -> np.ndarray:
+    return np.log2(own.rise(spans) / np.max([rival.rise(spans) for rival in rivals], axis=0))
 
 
-def _median(values: np.ndarray) -> float:
-    """It reorders `values`. NumPy's own partitions around several places, which takes five times as long."""
-    middle = len(values) // 2
-    values.partition(middle)
-    return values[middle] if len(values) % 2 else (values[:middle].max() + values[middle]) / 2
+def _peaks(power: LongArray, spans: np.ndarray) -> np.ndarray:
+    """Where each span's power is greatest, from the parabola through its largest sample and their neighbours."""
+    first, past = _samples_within(spans)
+    largest = np.empty(len(spans), dtype=np.int64)
+    for group, part in nearby(first, past):
+        _, highest = extremes(power[part], first[group] - part.start, past[group] - part.start)
+        largest[group] = part.start + highest
+    before, at, after = power.take((largest[:, None] + np.array([-1, 0, 1])).clip(0, len(power) - 1)).T
+    shift = np.nan_to_num((before - after) / (2 * (before - 2 * at + after))).clip(-0.5, 0.5)
+    return (largest + shift).clip(0, len(power) - 1)
+
+
+def _amplitude_and_frequency(samples: LongArray, spans: np.ndarray, freq: float, channel: Reduced) -> Arrays:
+    """Both come from band-passed signal, which is computed only within the spindles."""
+    for_amplitude, for_frequency = _band_filters(freq, channel.trace.sfreq)
+    first, past = _samples_within(spans)
+    amplitudes, turns = np.empty((2, len(spans)))
+    for group, _ in nearby(first, past):
+        lengths = past[group] - first[group]
+        stops = np.cumsum(lengths)
+        starts = stops - lengths  # of each spindle, among the samples of all laid end to end
+        places = channel.step * (np.arange(stops[-1]) + np.repeat(first[group] - starts, lengths))
+        amplitudes[group] = 2 * np.maximum.reduceat(abs(filtered_at(samples, for_amplitude, places)), starts)
+        turns[group] = mean_turns(filtered_at(samples, for_frequency, places), starts, stops)
+    # At the envelopes' low rate a turn per sample is known only up to whole turns, so take the one nearest freq.
+    excess_turn = np.angle(np.exp(1j * (turns - 2 * np.pi * freq / channel.rate)))
+    return {"amplitude": amplitudes, "frequency": freq + excess_turn * channel.rate / (2 * np.pi)}
 
 
 def _wavelet(freq: float, cycles: float, sfreq: float) -> np.ndarray:
     return morlet(freq, FWHM_PER_SD * cycles / (2 * np.pi * freq), sfreq)
 
 
+@functools.lru_cache(maxsize=16)
 def _band_filters(freq: float, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     """Luna's filter for amplitude, and a flat-topped one for frequency, which slopes would pull to the centre."""
     for_amplitude = kaiser_band(freq - 2, freq + 2, sfreq, 0.02, 4)
@@ -207,16 +213,10 @@ def _band_filters(freq: float, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     return analytic_taps(for_amplitude), analytic_taps(for_frequency)
 
 
-def _above(x: np.ndarray, level: float) -> np.ndarray:
+def _above(x: LongArray, level: float) -> np.ndarray:
     """Where x crosses the level upwards and then downwards, between samples, so that durations are free of the rate."""
-    inside = runs(x > level) - np.array([0, 1])
+    inside = long_runs(block > level for block in x.blocks()) - np.array([0, 1])
     outside = (inside + np.array([-1, 1])).clip(0, len(x) - 1)
-    share = np.nan_to_num((x[inside] - level) / (x[inside] - x[outside]), posinf=0)
+    above, below = x.take(inside), x.take(outside)
+    share = np.nan_to_num((above - level) / (above - below), posinf=0)
     return inside + (outside - inside) * share
-
-
-def _vertex(x: np.ndarray, index: np.ndarray) -> np.ndarray:
-    """A maximum's place between samples, from the parabola through it and its neighbours."""
-    before, at, after = (x.take(index + shift, mode="clip") for shift in (-1, 0, 1))
-    shift = np.nan_to_num((before - after) / (2 * (before - 2 * at + after))).clip(-0.5, 0.5)
-    return (index + shift).clip(0, len(x) - 1)

@@ -107,8 +107,8 @@ def _window(trace: Trace, times: np.ndarray) -> np.ndarray | None:
     home = bisect.bisect_right(trace.stretches, times[0], key=lambda stretch: stretch.start) - 1
     if home < 0:
         return None
-    start, data = trace.stretches[home]
-    samples = (times - start) * trace.sfreq
+    stretch = trace.stretches[home]
+    data, samples = trace.samples(stretch), (times - stretch.start) * trace.sfreq
     if samples[-1] > len(data) - 1:
         return None
     first = max(int(samples[0]) - _MARGIN, 0)
