@@ -1,5 +1,6 @@
 """What a measure declares about each of its variables, and how epochs become a period."""
 
+import math
 from collections.abc import Sequence
 from typing import Literal
 
@@ -71,8 +72,8 @@ class Combiner:
         weights = np.ones(len(values)) if self.how == "sum" else weights
         present = ~np.isnan(values)
         terms = np.exp(2j * np.pi / self.turn * values) if self.how == "circular" else values
-        self.total = self.total + np.tensordot(weights, np.where(present, terms, 0), 1)
-        self.weight = self.weight + np.tensordot(weights, present, 1)
+        self.total = self.total + _weighted_sum(np.where(present, terms, 0), weights)
+        self.weight = self.weight + _weighted_sum(present, weights)
         return self
 
     def result(self) -> np.ndarray:
@@ -91,6 +92,12 @@ def combine(values: np.ndarray, how: str = "mean", unit: str = "", axis: int = 0
     return Combiner(how, unit).add(np.moveaxis(values, axis, 0), np.ones(values.shape[axis])).result()
 
 
+def _weighted_sum(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Along the first axis. It is `np.tensordot` without the preparations, which cost more than a small product."""
+    columns = values.reshape(len(values), math.prod(values.shape[1:]))
+    return np.dot(weights[None], columns).reshape(values.shape[1:])
+
+
 def _median(values: np.ndarray) -> np.ndarray:
     if not len(values):
         return np.full(values.shape[1:], np.nan)
@@ -103,6 +110,6 @@ def _mode(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Ties go to the smallest value."""
     best, most = np.full(values.shape[1:], np.nan), np.zeros(values.shape[1:])
     for candidate in np.unique(values[~np.isnan(values)]):
-        share = np.tensordot(weights, values == candidate, 1)
+        share = _weighted_sum(values == candidate, weights)
         best, most = np.where(share > most, candidate, best), np.maximum(share, most)
     return best

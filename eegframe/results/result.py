@@ -135,18 +135,25 @@ class Result:
     @property
     def reasons(self) -> pd.DataFrame:
         """Why values are NaN: one row for each channel or pair, in each period or epoch, that has any."""
-        return pd.DataFrame(self._reason_columns())
+        return pd.DataFrame(self._plain_tables(["reason"])["reason"])
 
-    def _reason_columns(self) -> dict[str, np.ndarray]:
-        columns = self._columns("reason")
-        has_reason = columns["reason"] > 0
-        columns["reason"] = np.array(self.info["reasons"], dtype=object)[columns["reason"]]
-        return {name: values[has_reason] for name, values in columns.items()}
+    def _plain_tables(self, names: Sequence[str]) -> dict[str, dict[str, np.ndarray]]:
+        """Each variable's tidy table as plain arrays: a study of many short recordings cannot afford a frame for each.
 
-    def _columns(self, variable: str) -> dict[str, np.ndarray]:
-        """A variable's tidy table as plain arrays. A study of many short recordings cannot afford a frame for each."""
-        variables = self.dataset.variables
-        return _labelled_columns(variable, variables[variable], self.dataset.coords, variables)
+        Variables that have the same axes share their columns of labels. `reason` is in words, and only where given.
+        """
+        variables, coords = self.dataset.variables, set(self.dataset.coords)
+        labels, tables = {}, {}
+        for name in names:
+            variable = variables[name]
+            if variable.dims not in labels:
+                labels[variable.dims] = _label_columns(variable, coords, variables)
+            tables[name] = labels[variable.dims] | {name: _flat(variable, variable)}
+        if columns := tables.get("reason"):
+            has_reason = columns["reason"] > 0
+            columns["reason"] = np.array(self.info["reasons"], dtype=object)[columns["reason"]]
+            tables["reason"] = {name: values[has_reason] for name, values in columns.items()}
+        return tables
 
     def __getitem__(self, variable: str) -> xr.DataArray:
         if variable not in (*self.variables, "n"):
@@ -356,19 +363,20 @@ class Result:
 
 def tidy(array: xr.DataArray) -> pd.DataFrame:
     """One row per value, with a column for each label."""
-    return pd.DataFrame(_labelled_columns(array.name, array.variable, array.coords, array.coords.variables))
+    columns: dict[Any, np.ndarray] = _label_columns(array.variable, array.coords, array.coords.variables)
+    return pd.DataFrame(columns | {array.name: _flat(array.variable, array.variable)})
 
 
-def _labelled_columns(
-    name: Any, variable: xr.Variable, labels: Container[Any], variables: Mapping[Any, xr.Variable]
+def _label_columns(
+    variable: xr.Variable, labels: Container[Any], variables: Mapping[Any, xr.Variable]
 ) -> dict[str, np.ndarray]:
-    """A variable flattened, after a column for each of its labels. `labels` says which of `variables` are such."""
+    """A column for each label of a flattened variable. `labels` says which of `variables` are such."""
     columns = {}
     for dim in map(str, variable.dims):
         for label in _COLUMNS.get(dim, (dim,)):
             if label in labels:
                 columns[label] = _flat(variables[label], variable)
-    return columns | {name: _flat(variable, variable)}
+    return columns
 
 
 def _flat(variable: xr.Variable, like: xr.DataArray | xr.Variable) -> np.ndarray:

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -28,6 +30,15 @@ def test_algebra_matches_sets_of_points(seed):
     np.testing.assert_allclose(a.time_within(starts, starts + 4), shared, atol=1e-12)
     assert a.covers(starts, starts + 4).tolist() == (shared == 4).tolist()
     assert a.overlaps(starts, starts + 4).tolist() == (shared > 0).tolist()
+
+
+def test_algebra_of_single_and_empty_spans():
+    """These take a shortcut, so every way in which two of them can lie is tried."""
+    spans = [(start, stop) for start in range(4) for stop in range(start, 4)]
+    sets = [ef.Intervals([span]) for span in spans] + [ef.Intervals([(0, 1), (2, 3)]), ~ef.Intervals()]
+    for a, b in itertools.product(sets, repeat=2):
+        in_a, in_b = points(a), points(b)
+        assert (points(a | b), points(a & b), points(a - b)) == (in_a | in_b, in_a & in_b, in_a - in_b)
 
 
 def test_padding_and_length():

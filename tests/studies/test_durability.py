@@ -100,3 +100,15 @@ def test_a_full_disk_leaves_the_last_outputs_whole(study, tmp_path, monkeypatch)
     assert ((tmp_path / "out/report.html").read_bytes(), tables(tmp_path / "out")) == before
     assert not list(tmp_path.rglob("*.partial"))
     assert study.run("out", 1).computed == 1
+
+
+@pytest.mark.parametrize("pattern", ["results/??/*.nc", "results/??/*.sha256", "results/quality/*.json"])
+def test_what_a_power_cut_damages_is_made_again(study, tmp_path, pattern):
+    """These files are written without waiting for the disk, which can leave them empty or end them in zeros."""
+    study.run("out", 1)
+    before = tables(tmp_path / "out")
+    emptied, zeroed, *_ = sorted((tmp_path / "out").glob(pattern))
+    emptied.write_bytes(b"")
+    zeroed.write_bytes(zeroed.read_bytes()[:40].ljust(zeroed.stat().st_size, b"\0"))
+    assert study.run("out", 1).computed == 2
+    assert tables(tmp_path / "out") == before

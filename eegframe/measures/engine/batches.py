@@ -272,8 +272,10 @@ class _Run:
     def _combine(self, row: int, number: int, found: Mapping[str, np.ndarray], seconds: np.ndarray) -> None:
         for name, array in found.items():
             output = self.declared[name]
-            combiner = Combiner("mode" if output.labels else output.combine, output.unit)
-            self.combiners[row, number].setdefault(name, combiner).add(array, seconds)
+            combiners = self.combiners[row, number]
+            if name not in combiners:
+                combiners[name] = Combiner("mode" if output.labels else output.combine, output.unit)
+            combiners[name].add(array, seconds)
 
     def _put(self, rows: np.ndarray, found: dict[str, np.ndarray], number: int) -> None:
         sites, _, places = self.groups[number]

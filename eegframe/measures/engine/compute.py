@@ -170,25 +170,34 @@ def _values(measure: Measure, selection: Selection) -> Values:
 
 def _explain(values: Values, selection: Selection) -> None:
     """No NaN goes without a reason, and nothing that rests on no data keeps a value."""
+    _blank_unobserved(values, selection)
+    _note_empty_bands(values)
+    for name, array in values.arrays.items():
+        if np.isfinite(array).all():
+            continue
+        array[np.isinf(array)] = np.nan
+        if values.outputs[name].per in (None, values.kind) and not values.explained:
+            missing = np.isnan(array).reshape(*array.shape[:2], -1)
+            # A column that is NaN at every site, such as a band past the Nyquist frequency, is explained in the notes.
+            partly = (missing & ~missing.all(axis=(0, 1))).any(axis=2)
+            values.explain(partly | missing.all(axis=2), f"{name} is undefined for this signal")
+
+
+def _blank_unobserved(values: Values, selection: Selection) -> None:
+    """Blank the rows that have no epoch and the sites that have no observation, and say why."""
+    values.blank(np.array([not len(epochs) for epochs in selection.rows], dtype=bool)[:, None], "no kept epoch")
     is_empty = values.n == 0
+    if not is_empty.any():
+        return
     good, selected = np.zeros((2, *is_empty.shape), dtype=bool)
     asked_for = selection.epochs.selected(selection.channels)
     for row in np.flatnonzero(is_empty.any(axis=1)):
         epochs = selection.rows[row]
         good[row] = selection.sites.mask(selection.good[epochs]).any(axis=0)
         selected[row] = selection.sites.mask(asked_for[epochs]).any(axis=0)
-    values.blank(np.array([not len(epochs) for epochs in selection.rows], dtype=bool)[:, None], "no kept epoch")
     values.blank(is_empty & ~selected, "no time selected")
     values.blank(is_empty & ~good, "rejected")
     values.blank(is_empty, "flat or missing signal")
-    _note_empty_bands(values)
-    for name, array in values.arrays.items():
-        array[np.isinf(array)] = np.nan
-        if values.outputs[name].per in (None, values.kind) and array.size and not values.explained:
-            missing = np.isnan(array).reshape(*array.shape[:2], -1)
-            # A column that is NaN at every site, such as a band past the Nyquist frequency, is explained in the notes.
-            partly = (missing & ~missing.all(axis=(0, 1))).any(axis=2)
-            values.explain(partly | missing.all(axis=2), f"{name} is undefined for this signal")
 
 
 def _note_empty_bands(values: Values) -> None:

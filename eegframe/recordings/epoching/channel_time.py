@@ -43,12 +43,12 @@ class ChannelTime:
     @property
     def bounds(self) -> np.ndarray:
         """The (start, stop) of every span of any channel."""
-        return np.vstack([self.common.bounds, *(self.of(channel).bounds for channel in self.own)])
+        return np.concatenate([self.common.bounds, *(self.of(channel).bounds for channel in self.own)])
 
     @property
     def anywhere(self) -> Intervals:
         """The time that at least one channel has."""
-        return Intervals(self.bounds)
+        return Intervals(self.bounds) if self.own else self.common
 
     def __and__(self, other: "ChannelTime") -> "ChannelTime":
         own = {channel: self.of(channel) & other.of(channel) for channel in {**self.own, **other.own}}

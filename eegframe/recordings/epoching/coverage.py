@@ -23,9 +23,10 @@ def account(epochs: "Epochs", channels: Sequence[Channel], lost: Mapping[str, In
     coverage, counts = [], {}
     for index, name in enumerate(epochs.periods):
         in_period = (epochs.period == index)[:, None]
-        analysed = _seconds(epochs, good & in_period, channels, lost)
-        offered = _seconds(epochs, selected & in_period, channels, {})
-        counts[name] = [int((good & in_period).any(axis=1).sum()), int((selected & in_period).any(axis=1).sum())]
+        own_good, own_selected = good & in_period, selected & in_period
+        analysed = seconds if len(epochs.periods) == 1 else _seconds(epochs, own_good, channels, lost)
+        offered = _seconds(epochs, own_selected, channels, {})
+        counts[name] = [int(mask.any(axis=1).sum()) for mask in (own_good, own_selected)]
         coverage.append(
             {
                 "period": name,

@@ -110,7 +110,7 @@ class Epoching(Settings):
         located = self._located(recording, parts, narrowed)
         # Without a length, cutting an exclusion out beats dropping the whole stretch that it touches.
         holes = [] if self.length else [time.bounds for time in left_out.values()]
-        cuts = [np.unique(np.vstack([self._bouts(included & during), *holes])) for during in narrowed]
+        cuts = [np.concatenate([self._bouts(included & during), *holes]).ravel() for during in narrowed]
         epochs = self._candidates(recording, located, cuts).noting(*notes)
         epochs = _within(epochs, included, self.include, np.ones(len(epochs), dtype=bool))
         for index, (part, during) in enumerate(zip(parts, narrowed, strict=True)):
@@ -181,7 +181,7 @@ class Epoching(Settings):
                 )
 
     def _bad_time(self, recording: Recording, notes: list[str]) -> ChannelTime | None:
-        if self.keep_bad_time:
+        if self.keep_bad_time or not len(recording.annotations):
             return None
         rows = recording.annotations.bad.concerning(recording.channels)
         wanted = rows.matching([term for _, term in self._selecting_terms()]).labels
@@ -228,7 +228,7 @@ class Epoching(Settings):
             raise DataError(f"Epoching would make over {MAX_EPOCHS:,} epochs. Give a longer length or step.")
         pieces = [_pieces(period.time, segments, own) for period, own in zip(located, cuts, strict=True)]
         period_of_piece = np.repeat(np.arange(len(pieces)), [len(bounds) for bounds in pieces])
-        starts, stops = np.vstack(pieces).T
+        starts, stops = np.concatenate(pieces).T
         piece, place = places_within(self._fitting(stops - starts))
         epochs = Epochs(
             recording,
@@ -285,10 +285,11 @@ def _is_scored(recording: Recording) -> bool:
 def _pieces(period: Intervals, segments: np.ndarray, cuts: np.ndarray) -> np.ndarray:
     """The (start, stop) of the pieces of a period that lie in one segment and hold no cut."""
     time = period & Intervals(segments)
-    edges = np.unique(np.r_[time.bounds.ravel(), segments.ravel()])
+    edges = np.unique(np.concatenate([time.bounds, segments]))
     cuts = cuts[np.isfinite(cuts)]
-    at_an_edge = np.searchsorted(edges, cuts - TOLERANCE) < np.searchsorted(edges, cuts + TOLERANCE)
-    edges = np.union1d(edges, cuts[~at_an_edge])
+    if len(cuts):
+        at_an_edge = np.searchsorted(edges, cuts - TOLERANCE) < np.searchsorted(edges, cuts + TOLERANCE)
+        edges = np.union1d(edges, cuts[~at_an_edge])
     starts, stops = edges[:-1], edges[1:]
     return np.column_stack([starts, stops])[(stops - starts > TOLERANCE) & time.covers(starts, stops)]
 

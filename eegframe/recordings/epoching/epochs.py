@@ -104,7 +104,7 @@ class Epochs:
 
     def noting(self, *notes: str) -> Epochs:
         """A copy with further `notes` for results to carry."""
-        return attrs.evolve(self, notes=(*self.notes, *notes))
+        return attrs.evolve(self, notes=(*self.notes, *notes)) if notes else self
 
     def table(self) -> pd.DataFrame:
         """`period`, `epoch`, `onset`, `duration`, `kept`, `reason`, and the `rejected_channels` of kept epochs."""
@@ -164,9 +164,11 @@ class Epochs:
 
     def runs(self, rows: np.ndarray) -> list[np.ndarray]:
         """The epochs in `rows`, split wherever one does not touch the next, or lies in another period or segment."""
+        if len(rows) < 2:
+            return [rows] if len(rows) else []
         apart = self.onset[rows[1:]] > self.spans[rows[:-1], 1] + TOLERANCE
         apart |= (np.diff(rows) > 1) | (np.diff(self.period[rows]) != 0) | (np.diff(self.segment[rows]) != 0)
-        return np.split(rows, np.flatnonzero(apart) + 1) if len(rows) else []
+        return np.split(rows, np.flatnonzero(apart) + 1)
 
     def percent(self) -> np.ndarray:
         """How far the middle of each epoch lies into its period's time, from 0 to 100."""

@@ -52,15 +52,19 @@ class Annotations:
     ):
         onset, duration, label, channel = _columns(onsets, durations, labels, channels)
         is_verbatim = np.full(onset.shape, verbatim, dtype=bool)
-        may_be_stage = (duration > 0) & ~is_verbatim
-        label[may_be_stage] = [stage_of(text) or text for text in label[may_be_stage]]
+        if len(onset):
+            may_be_stage = (duration > 0) & ~is_verbatim
+            label[may_be_stage] = [stage_of(text) or text for text in label[may_be_stage]]
         self._keep([onset, duration, label, channel, is_verbatim])
 
     def _keep(self, columns: Sequence[np.ndarray]) -> None:
-        order = np.argsort(columns[0], kind="stable")
-        self.onset, self.duration, self.label, self.channel, self.verbatim = (column[order] for column in columns)
-        for column in self._columns:
+        """Take over arrays that belong to nothing else, in order of onset."""
+        if len(columns[0]) > 1:
+            order = np.argsort(columns[0], kind="stable")
+            columns = [column[order] for column in columns]
+        for column in columns:
             column.flags.writeable = False
+        self.onset, self.duration, self.label, self.channel, self.verbatim = columns
 
     @classmethod
     def _from_checked(cls, columns: Sequence[np.ndarray]) -> Annotations:
@@ -227,7 +231,7 @@ def _columns(onsets: ArrayLike, durations: ArrayLike, labels: Texts, channels: T
         duration, label, channel = (np.full(onset.shape, column) for column in rest)
     except (TypeError, ValueError):
         raise DataError("Annotations need onsets in seconds, and one duration and label for each or for all.") from None
-    if onset.ndim != 1 or not (np.isfinite(onset).all() and np.isfinite(duration).all() and (duration >= 0).all()):
+    if onset.ndim != 1 or (len(onset) and not (np.isfinite(onset) & np.isfinite(duration) & (duration >= 0)).all()):
         raise DataError("Annotations need a flat list of finite onsets, and durations of 0 or more.")
     return [onset, duration, label, channel]
 

@@ -37,6 +37,8 @@ class Intervals:
     @property
     def duration(self) -> float:
         """The total length of the spans, in seconds."""
+        if len(self.bounds) == 1:
+            return float(self.bounds[0, 1] - self.bounds[0, 0])
         return float((self.stops - self.starts).sum())
 
     def __len__(self) -> int:

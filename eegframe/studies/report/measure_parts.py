@@ -96,8 +96,8 @@ class _Tables(ExitStack):
 
 
 def _columns_of(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
-    for variable in (*result.variables, "n"):
-        yield variable, result._columns(variable)
-    yield "reasons", result._reason_columns()
+    tables = result._plain_tables([*result.variables, "n", "reason"])
+    for variable, columns in tables.items():
+        yield "reasons" if variable == "reason" else variable, columns
     if result.has_events:
         yield "events", {str(name): column.to_numpy() for name, column in result.events.items()}

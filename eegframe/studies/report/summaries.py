@@ -1,6 +1,7 @@
 """One measure across the cohort, built up a result at a time."""
 
 import json
+import statistics
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -24,6 +25,7 @@ from eegframe.studies.report.prose.wording import counted
 from eegframe.studies.results import in_time_order
 
 _BATCH_VALUES = 500_000
+_COUNTS = ("n", "reason")  # coordinates that are no labels
 
 
 class RunningMean:
@@ -100,15 +102,15 @@ class MeasureSummary:
             self.bands |= {name: [low, high] for name, low, high in zip(names, *edges, strict=True)}
         reasons, counts = (result.dataset.variables[name].values for name in ("reason", "n"))
         self.reasons.update(result.info["reasons"][code] for code in reasons[reasons > 0])
-        if (counts > 0).any():
-            self.observations.append(float(np.median(counts[counts > 0])))
+        if observed := counts[counts > 0].tolist():
+            self.observations.append(float(statistics.median(observed)))
         if not self.drawn or self.variable not in result.variables:
             return
-        array = result.dataset[self.variable]
-        if array.dtype == object:
-            self.categories.update(label or "none" for label in array.values.ravel())
-        elif array.size:
-            self._add_numbers(by_period(array).drop_vars(["n", "reason"], errors="ignore"), result, subject, level)
+        variable = result.dataset.variables[self.variable]
+        if variable.dtype == object:
+            self.categories.update(label or "none" for label in variable.values.ravel())
+        elif variable.size:
+            self._add_numbers(result, subject, level)
 
     def _describe(self, first: Result) -> None:
         self.about, self.variable = first.info["summary"], first.info["headline"]
@@ -116,14 +118,28 @@ class MeasureSummary:
         rows = [(name, first[name].attrs["units"], first[name].attrs["description"]) for name in first.variables]
         self.variables = pd.DataFrame(rows, columns=["variable", "unit", "definition"])
 
-    def _add_numbers(self, array: xr.DataArray, result: Result, subject: str, level: str) -> None:
-        labels = {name: label.values.tolist() for name, label in array.coords.variables.items()}
-        layout = (array.dims, labels, list(result.electrodes.items()))
-        if layout != self._layout or len(self._batch) * array.size > _BATCH_VALUES:
+    def _add_numbers(self, result: Result, subject: str, level: str) -> None:
+        variable, labels = self._by_period(result)
+        layout = (variable.dims, labels, list(result.electrodes.items()))
+        if layout != self._layout or len(self._batch) * variable.size > _BATCH_VALUES:
             self._flush()
-            self._layout, self._example = layout, (array, result)
-        self._batch.append((subject, level, array.values))
-        self.recordings += bool(np.isfinite(array.values).any())
+            example = by_period(result.dataset[self.variable]).drop_vars(_COUNTS, errors="ignore")
+            self._layout, self._example = layout, (example, result)
+        self._batch.append((subject, level, variable.values))
+        self.recordings += bool(np.isfinite(variable.values).any())
+
+    def _by_period(self, result: Result) -> tuple[xr.Variable, dict[Any, list]]:
+        """The headline by period, and the labels along its axes. A DataArray is made only to combine epochs."""
+        dataset = result.dataset
+        variable, coords = dataset.variables[self.variable], {name: dataset.variables[name] for name in dataset.coords}
+        if "epoch" in variable.dims:
+            combined = by_period(dataset[self.variable])
+            variable, coords = combined.variable, dict(combined.coords.variables)
+        labels = {}
+        for name, coord in coords.items():
+            if name not in _COUNTS and set(coord.dims) <= set(variable.dims):
+                labels[name] = coord.values.tolist()
+        return variable, labels
 
     def _flush(self) -> None:
         if not self._batch or self._example is None:

@@ -29,6 +29,7 @@ _BUILT_ON = {
     "bokeh": "Bokeh",
 }
 _COMPUTING = ("numpy", "scipy", "mne", "fooof", "yasa", "lightgbm")  # those that can shape a recording's result
+_BLOCK_BYTES = 1 << 16
 
 
 def digest(*parts: Any) -> str:
@@ -38,8 +39,11 @@ def digest(*parts: Any) -> str:
 
 def file_digest(path: Path) -> str:
     """Of the content: a copied or touched file is the same input, and an edit that keeps size and date is not."""
-    with reading(path), path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    found = hashlib.sha256()
+    with reading(path), path.open("rb", buffering=0) as file:
+        while block := file.read(_BLOCK_BYTES):  # `hashlib.file_digest` first clears a buffer larger than many a file
+            found.update(block)
+    return found.hexdigest()
 
 
 def settings_digest(value: Any) -> str:

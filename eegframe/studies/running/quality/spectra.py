@@ -4,6 +4,7 @@ import base64
 import functools
 import itertools
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -25,6 +26,7 @@ _MOST_CHANNELS = 20
 _LOWEST_RATE = 4.0  # Hz
 _SPECTRUM_TOP, _SPECTROGRAM_TOP = 70.0, 40.0  # Hz
 _AMPLITUDE_BAND = (1.0, 30.0)
+_SHADED = (0.02, 0.995)  # the quantiles of the levels between which a spectrogram's shades run
 
 
 class _Piece(NamedTuple):
@@ -159,8 +161,11 @@ def _welch(recording: Recording, channels: Sequence[Channel], pieces: Sequence[_
 
 def _mean(density: np.ndarray) -> np.ndarray:
     """Channel x frequency: the mean over the pieces that have signal."""
+    finite = np.isfinite(density)
+    if finite.all():
+        return density.sum(axis=0) / len(density)
     with np.errstate(invalid="ignore"):
-        return np.nansum(density, axis=0) / np.isfinite(density).sum(axis=0)
+        return np.nansum(density, axis=0) / finite.sum(axis=0)
 
 
 def _median(density: np.ndarray) -> np.ndarray:
@@ -176,14 +181,15 @@ def _median(density: np.ndarray) -> np.ndarray:
 
 
 def _decibels(density: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(density, np.finfo(float).tiny))
+    return 10 * np.log10(np.maximum(density, sys.float_info.min))
 
 
 def _spectrum(power: _Power) -> dict[str, Any]:
     by_channel = _mean(power.density)
-    curves = {"low": np.fmin.reduce(by_channel), "median": _median(by_channel), "high": np.fmax.reduce(by_channel)}
+    curves = np.array([np.fmin.reduce(by_channel), _median(by_channel), np.fmax.reduce(by_channel)])
+    low, median, high = rounded(_decibels(curves), 1)
     facts = {"step": float(power.freqs[0]), "unit": power.unit, "channels": len(by_channel)}
-    return facts | {name: rounded(_decibels(curve), 1) for name, curve in curves.items()}
+    return facts | {"low": low, "median": median, "high": high}
 
 
 def _amplitude(power: _Power) -> float:
@@ -197,7 +203,8 @@ def _amplitude(power: _Power) -> float:
 def _spectrogram(power: _Power, pieces: Sequence[_Piece], width: float) -> dict[str, Any]:
     """Column x frequency as bytes: 0 for no signal, and 1 to 255 from `low` to `high` dB."""
     levels = _decibels(_median(power.density[..., power.freqs <= _SPECTROGRAM_TOP]))
-    low, high = np.percentile(levels[np.isfinite(levels)], [2, 99.5])
+    ordered = np.sort(levels[np.isfinite(levels)])
+    low, high = np.interp(np.multiply(_SHADED, len(ordered) - 1), np.arange(len(ordered)), ordered)
     low, high = np.floor(max(low, high - 50)), np.floor(high) + 1
     shades = np.zeros((pieces[-1].column + 1, levels.shape[1]), dtype=np.uint8)
     shades[[piece.column for piece in pieces]] = np.fmax(1 + 254 * ((levels - low) / (high - low)).clip(0, 1), 0)
