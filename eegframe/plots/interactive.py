@@ -12,6 +12,7 @@ from eegframe.plots.arrays import in_decibels, in_time_order
 from eegframe.plots.figures import colour
 
 _COLUMNS = 600
+_MARKER = "#d55e00"
 
 
 def _text(value: object) -> str:
@@ -35,12 +36,11 @@ def time_frequency(
         # One byte per cell keeps a whole cohort's pages small enough to mail; 0 is no data.
         levels = np.nan_to_num(1 + 254 * ((_on_even_grid(array) - low) / (high - low or 1)).clip(0, 1)).astype(np.uint8)
         mapper = models.LinearColorMapper(palette=list(palettes.Viridis256), low=1, high=255, low_color="white")
-        plot.image(
-            [levels], x=edges[0], y=freqs[0], dw=edges[-1] - edges[0], dh=freqs[-1] - freqs[0], color_mapper=mapper
-        )
+        extent = {"x": edges[0], "y": freqs[0], "dw": edges[-1] - edges[0], "dh": freqs[-1] - freqs[0]}
+        _add(plot, {"image": [levels]}, models.Image(color_mapper=mapper, **extent))
         scale = models.LinearColorMapper(palette=list(palettes.Viridis256), low=low, high=high)
         plot.add_layout(ColorBar(color_mapper=scale, title=label, width=10, title_text_font_size="9px"), "right")
-        plot.vspan(x=[time / 60 for time, _ in markers], line_color="#d55e00", line_dash="dashed")
+        _add(plot, {"x": [time / 60 for time, _ in markers]}, models.VSpan(line_color=_MARKER, line_dash="dashed"))
         rows.append(plot)
     rows[-1].xaxis.axis_label = "Time (min)"
     found = [period for period in periods if period["start"] is not None]
@@ -58,26 +58,30 @@ def _plot(times: Any, height: int, **options: Any) -> Any:
     return plot
 
 
+def _add(plot: Any, columns: dict[str, Any], glyph: Any) -> None:
+    """A figure's own methods make three more glyphs, for selecting and muting, and Bokeh charges by the object."""
+    plot.add_glyph(models.ColumnDataSource(columns), glyph)
+
+
 def _periods(times: Any, periods: Sequence[Mapping[str, Any]], markers: Sequence[tuple[float, str]]) -> Any:
     plot = _plot(times, 15 * (len(periods) + 1), y_range=(-len(periods) + 0.4, 1.6))
     plot.axis.visible, plot.toolbar_location = False, None
-    for row, period in enumerate(periods):
-        plot.hbar(
-            y=[-row], left=period["start"] / 60, right=period["stop"] / 60, height=0.9, color=colour(row), alpha=0.3
-        )
-        plot.text(
-            [period["start"] / 60], [-row], [_text(period["period"])], text_font_size="10px", text_baseline="middle"
-        )
-    at, labels = [time / 60 for time, _ in markers], [_text(label) for _, label in markers]
-    plot.text(
-        at,
-        [1] * len(at),
-        labels,
-        text_font_size="10px",
-        text_color="#d55e00",
-        text_align="center",
-        text_baseline="middle",
+    bars = {
+        "y": [-row for row in range(len(periods))],
+        "left": [period["start"] / 60 for period in periods],
+        "right": [period["stop"] / 60 for period in periods],
+        "text": [_text(period["period"]) for period in periods],
+        "colour": [colour(row) for row in range(len(periods))],
+    }
+    marks = {"x": [time / 60 for time, _ in markers], "text": [_text(label) for _, label in markers]}
+    small: dict[str, Any] = {"text_font_size": "10px", "text_baseline": "middle"}
+    _add(
+        plot,
+        bars,
+        models.HBar(left="left", right="right", height=0.9, fill_color="colour", fill_alpha=0.3, line_color=None),
     )
+    _add(plot, bars, models.Text(x="left", **small))
+    _add(plot, marks, models.Text(y=1, text_color=_MARKER, text_align="center", **small))
     return plot
 
 

@@ -13,7 +13,7 @@ from eegframe.plots.labels import capital, with_unit, words
 from eegframe.plots.people import curves, strip_plot
 from eegframe.plots.screen import off_screen
 from eegframe.recordings.channels.electrodes import standard_positions
-from eegframe.studies.report.blocks import figure_name
+from eegframe.studies.report.drawing import figure_name
 
 CAP = ["Fp1", "Fp2", "F3", "F4", "C3", "C4", "P3", "P4", "O1", "O2"]
 

@@ -69,7 +69,8 @@ def _record_length(recording: Signals) -> float:
     rates = [Fraction(rate).limit_denominator(10_000) for rate in set(recording.rates.values())]
     shortest = Fraction(math.lcm(*(r.denominator for r in rates)), math.gcd(*(r.numerator for r in rates)))
     options = [float(shortest * count) for count in range(max(int(1 / shortest), 1), 0, -1)]
-    options += [float(shortest * count) for count in range(1, 10_001) if shortest * count > 1]
+    longer = range(int(1 / shortest) + 1, 10_001)
+    options += [shortest.numerator * count / shortest.denominator for count in longer]
     options = [length for length in options if float(f"{length:.7f}"[:8]) == length]
     if not options or any(
         abs(float(Fraction(r).limit_denominator(10_000)) / r - 1) > 1e-9 for r in recording.rates.values()

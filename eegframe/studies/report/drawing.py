@@ -53,11 +53,8 @@ class Easel:
     def __exit__(self, failure: object, *_: object) -> None:
         try:
             # From the last, so that this process takes over what no worker has begun.
-            for order in reversed(self._orders) if failure is None else ():
-                is_left = order.drawn.cancel() or order.drawn.exception()
-                self._save(
-                    order.block, _unpacked_images(order.figure, self._kinds) if is_left else order.drawn.result()
-                )
+            while failure is None and self._orders:
+                self._collect(self._orders.pop())
         finally:
             if self._pool:
                 self._pool.shutdown(kill_workers=True)
@@ -91,6 +88,12 @@ class Easel:
                 self._orders.append(_Order(block, packed, self._pool.submit(_unpacked_images, packed, self._kinds)))
                 return
         self._save(block, images(figure, self._kinds))
+
+    def _collect(self, order: _Order) -> None:
+        if order.drawn.cancel() or order.drawn.exception():
+            self._save(order.block, _unpacked_images(order.figure, self._kinds))
+        else:
+            self._save(order.block, order.drawn.result())
 
     def _save(self, block: dict[str, Any], contents: list[bytes]) -> None:
         block["png"] = base64.b64encode(contents[0]).decode()
