@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from bokeh import layouts, models, palettes, plotting
+from bokeh import __version__, layouts, models, palettes, plotting
+from bokeh.document import Document
+from bokeh.embed import file_html, json_item
 from bokeh.models.annotations import ColorBar
+from bokeh.resources import INLINE, Resources
 
 from eegframe.plots.arrays import in_decibels, in_time_order
 from eegframe.plots.figures import colour
@@ -94,15 +97,23 @@ def _on_even_grid(array: xr.DataArray) -> np.ndarray:
     return np.where(columns >= 0, array.transpose("freq", "epoch").values[np.ix_(rows, columns)], np.nan)
 
 
+def embedded(layout: Any) -> Mapping[str, Any]:
+    """A Bokeh `layout` as the plain data that `Bokeh.embed.embed_item` shows.
+
+    Bokeh's `json_item` goes over all the layout's objects three more times, mostly to check them.
+    """
+    if layout.document:
+        return json_item(layout)
+    document = Document(title="")
+    document.add_root(layout)
+    return {"target_id": None, "root_id": layout.id, "doc": document.to_json(deferred=False), "version": __version__}
+
+
 def script() -> str:
     """Bokeh's own code, to put in a page once."""
-    from bokeh.resources import Resources
-
     return "\n".join(Resources("inline", components=["bokeh"], log_level="warn").js_raw)
 
 
 def page(layout: Any, title: str) -> str:
-    from bokeh.embed import file_html
-    from bokeh.resources import INLINE
-
+    """A `layout` as a web page that works offline."""
     return file_html(layout, INLINE, title)

@@ -233,6 +233,6 @@ def warn_of_pooled_sessions(table: pd.DataFrame, keys: Sequence[str]) -> None:
         )
 
 
-def in_parts(percent: pd.Series, parts: int) -> pd.Series:
+def in_parts(percent: pd.Series, parts: int) -> np.ndarray:
     """The middle of the part that each percentage falls in."""
-    return ((percent * parts // 100).clip(0, parts - 1) + 0.5) * 100 / parts
+    return ((percent.to_numpy() * parts // 100).clip(0, parts - 1) + 0.5) * 100 / parts

@@ -137,18 +137,15 @@ class _Survey:
     def coverage(self, results: StudyResults, measure: str) -> pd.DataFrame:
         """A row for each recording and period that gave a value. The same reading gathers the declarations."""
         if measure not in self._coverage:
-            parts, declared = [], self._declared.setdefault(measure, {})
+            parts, recordings, declared = [], [], self._declared.setdefault(measure, {})
             for member, result in results.results(measure):
-                cleaning: dict[str, object] = {
-                    "bad": _bad_channels(result),
-                    "filtered_by_rate": _is_filtered_by_rate(result),
-                }
-                cleaning["reference"] = _reference(result)
-                parts.append(result.coverage.assign(name=member.name, subject=member.subject, **cleaning))
+                parts.append(result.coverage)
+                recordings += [_recording_facts(member, result)] * len(parts[-1])
                 for variable in (None, *result.variables):  # one recording may declare more than another
                     known = declared.setdefault(variable, [])
                     known += [nuisance for nuisance in result.depends_on(variable) if nuisance not in known]
             rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["seconds"])
+            rows = rows.join(pd.DataFrame(recordings))
             self._coverage[measure] = rows[rows["seconds"] != 0]
         return self._coverage[measure]
 
@@ -180,10 +177,16 @@ class _Survey:
         return self._hardware[member.name]
 
 
-def _bad_channels(result: Result) -> list[tuple[str, ...]]:
-    """The channels that cleaning found bad, once for each row of the result's coverage."""
+def _recording_facts(member: Member, result: Result) -> dict[str, object]:
+    """What holds for all of a result's periods. `bad` has the channels that cleaning found bad."""
     fitted = result.info.get("fitted") or {}
-    return [tuple(fitted.get("bad_channels", ()))] * len(result.coverage)
+    return {
+        "name": member.name,
+        "subject": member.subject,
+        "bad": tuple(fitted.get("bad_channels", ())),
+        "filtered_by_rate": _is_filtered_by_rate(result),
+        "reference": _reference(result),
+    }
 
 
 def _reference(result: Result) -> str | None:

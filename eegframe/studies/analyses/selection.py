@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from eegframe.errors import DataError, EEGFrameWarning, NotApplicableError, SettingsError, listing, suggestion
@@ -16,9 +17,9 @@ CHANNEL_COLUMNS = ("channel", "ch1", "ch2")
 _OF_PLACE_OR_TIME = {"period", "region", "region_pair", *CHANNEL_COLUMNS}
 
 
-def holds(column: pd.Series, label: str | float) -> pd.Series:
+def holds(column: pd.Series | pd.Index, label: str | float) -> np.ndarray:
     """Which rows have a label. A study file may say `session = 1` where the cohort has the text `1`."""
-    return column.isin([label] if isinstance(label, str) else [label, f"{label:g}"])
+    return np.asarray(column.isin([label] if isinstance(label, str) else [label, f"{label:g}"]))
 
 
 @attrs.define
@@ -41,19 +42,20 @@ class Selection:
 
     def keep(self, table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
         """The rows that are wanted, as far as these columns of the table decide it."""
-        kept = pd.Series(True, table.index)
+        kept = np.ones(len(table), dtype=bool)
         for column in columns:
             seen = self.seen.setdefault(column, set())
             if column not in self.where:
                 continue
-            seen.update(table[column].dropna().unique().tolist())
-            wanted = pd.Series(False, table.index)
+            places, labels = pd.factorize(table[column], use_na_sentinel=False)
+            seen.update(labels.dropna().tolist())
+            wanted = np.zeros(len(labels), dtype=bool)
             for label in self.where[column]:
-                rows = holds(table[column], self._channel(label) if column in CHANNEL_COLUMNS else label)
-                if rows.any():
+                found = holds(labels, self._channel(label) if column in CHANNEL_COLUMNS else label)
+                if found.any():
                     self._matched.add((column, label))
-                wanted |= rows
-            kept &= wanted
+                wanted |= found
+            kept &= wanted[places]
         return table[kept]
 
     def _channel(self, label: str | float) -> str | float:

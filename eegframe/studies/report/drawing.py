@@ -73,9 +73,9 @@ class Easel:
                 block["files"] = [self._folder.relative(path) for path in paths]
                 self._draw(block, figure)
             else:
-                from bokeh.embed import json_item
+                from eegframe.plots.interactive import embedded  # Bokeh is slow to load
 
-                block["bokeh"] = json_item(figure)
+                block["bokeh"] = embedded(figure)
         section.figures = {}
 
     def _draw(self, block: dict[str, Any], figure: Any) -> None:
