@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from eegframe.errors import DataError, NotApplicableError, SettingsError, listing
@@ -92,7 +93,7 @@ def _with_measured(
     for label in followed:
         if label in values.where and label not in covariate.where:
             wanted = [holds(measured[label], chosen) for chosen in values.where[label]]
-            measured = measured[pd.concat(wanted, axis=1).any(axis=1)]
+            measured = measured[np.any(wanted, axis=0)]
     shared = ["subject", *(label for label in followed if label in table and label != "subject")]
     means = measured.groupby(shared, dropna=False)[value].mean().rename(name)
     return table.merge(means.reset_index(), "left", shared)
