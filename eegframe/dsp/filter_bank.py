@@ -57,8 +57,9 @@ class FilterBank:
         def filtered(first: int) -> list[np.ndarray]:
             length = min(at_once, len(series) - first)
             past = first + math.ceil(length / hop) * hop
-            padded = _centred(series, mean, first - self.margin, past + self.margin)
+            padded = _padded(series, first - self.margin, past + self.margin)
             spectra = fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, size)[::hop])
+            spectra[:, 0] -= mean * size
             outputs = []
             for item in self._by_size[size]:
                 frames = item.apply(spectra)
@@ -74,11 +75,11 @@ class FilterBank:
         return 2 * self.step * fft.next_fast_len(math.ceil(wanted / self.step / 2), real=True)
 
 
-def _centred(series: LongArray, mean: float, first: int, past: int) -> np.ndarray:
-    """A range of a series less its mean, with zeros beyond its ends."""
-    present = series[max(first, 0) : past] - mean
-    before, after = max(-first, 0), max(past - len(series), 0)
-    return np.concatenate([np.zeros(before), present, np.zeros(after)]) if before or after else present
+def _padded(series: LongArray, first: int, past: int) -> np.ndarray:
+    """A range of a series, with its mean beyond its ends."""
+    present = series[max(first, 0) : past]
+    before, after = np.full(max(-first, 0), series.mean), np.full(max(past - len(series), 0), series.mean)
+    return np.concatenate([before, present, after]) if len(before) or len(after) else present
 
 
 class _Filter:
@@ -122,9 +123,9 @@ def filtered_at(series: LongArray, taps: np.ndarray, places: np.ndarray) -> np.n
     reach, found = len(taps) // 2, np.empty(len(places), dtype=complex)
     real, imag = taps.real[::-1].copy(), taps.imag[::-1].copy()
     for group, span in nearby(places, places + 1):
-        padded = _centred(series, series.mean, span.start - reach, span.stop + reach)
+        padded = _padded(series, span.start - reach, span.stop + reach)
         _weighted_sums(padded, real, imag, places[group] - span.start, found[group])
-    return found
+    return found - series.mean * taps.sum()
 
 
 @kernel

@@ -1,37 +1,64 @@
 """Loops over the half-waves and events of a filtered signal."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from eegframe.dsp.compiled import kernel
+from eegframe.dsp.compiled import Index, kernel
 from eegframe.dsp.hjorth import parameters
 
 
-def whole_waves(blocks: Iterable[np.ndarray]) -> Iterator[tuple[int, np.ndarray]]:
-    """Extend the blocks of a series backwards, so that every wave lies whole in one. Each comes with its first index.
+class HalfWaves(NamedTuple):
+    """Successive runs of one sign, in which zero counts as positive. Indices count from the start of the series."""
 
-    A wave goes from one falling zero crossing to the next. A block starts one sample before the last such crossing
-    of the block before.
+    edges: np.ndarray  # the first sample of each, and lastly the end of all
+    summits: np.ndarray  # the sample of each that is furthest from zero
+    heights: np.ndarray  # its value
+
+
+def half_waves(blocks: Iterable[np.ndarray]) -> Iterator[HalfWaves]:
+    """The half-waves of a series that comes by blocks.
+
+    Each part starts again at the last falling zero crossing of the part before, where that one was cut short. So
+    every wave, from one such crossing to the next, lies whole in exactly one part.
     """
     first, unfinished = 0, np.empty(0)
     for block in blocks:
         values = np.concatenate([unfinished, block])
-        yield first, values
-        negative = values < 0
-        falls = np.flatnonzero(negative[1:] > negative[:-1])
-        done = int(falls[-1]) if len(falls) else 0
+        edges, summits = np.empty((2, len(values) + 1), dtype=np.int64)
+        count = _find_half_waves(values, edges, summits)
+        edges, summits = edges[: count + 1], summits[:count]
+        yield HalfWaves(first + edges, first + summits, values[summits])
+        done = int(edges[:-1][values[summits] < 0].max(initial=0))
         first, unfinished = first + done, values[done:]
 
 
 @kernel
-def extremes(x: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each range has its smallest and its largest value."""
-    lowest, highest = np.empty(len(starts), dtype=np.int64), np.empty(len(starts), dtype=np.int64)
+def _find_half_waves(x: np.ndarray, edges: np.ndarray, summits: np.ndarray) -> int:
+    """Fill in the edges and summits of `HalfWaves`, and count them."""
+    count, i = 0, 0
+    while i < len(x):
+        edges[count], is_negative, summit, height = i, x[i] < 0, i, 0.0
+        while i < len(x) and (x[Index(i)] < 0) == is_negative:
+            if abs(x[Index(i)]) > height:
+                summit, height = i, abs(x[Index(i)])
+            i += 1
+        summits[count] = summit
+        count += 1
+    edges[count] = len(x)
+    return count
+
+
+@kernel
+def largest(x: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Where each range has its largest value."""
+    places = starts.copy()
     for i in range(len(starts)):
-        part = x[starts[i] : stops[i]]
-        lowest[i], highest[i] = starts[i] + part.argmin(), starts[i] + part.argmax()
-    return lowest, highest
+        for j in range(starts[i], stops[i]):
+            if x[j] > x[places[i]]:
+                places[i] = j
+    return places
 
 
 @kernel
@@ -65,15 +92,32 @@ def skewness(x: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray
 
 
 @kernel
-def large_half_waves(z: np.ndarray, threshold: float) -> np.ndarray:
-    """Which samples belong to a run of one sign in which |z| exceeds the threshold."""
-    keep, start, large = np.zeros(len(z), dtype=np.bool_), 0, False
-    for i in range(len(z) + 1):
-        if i == len(z) or (z[i] < 0) != (z[start] < 0):
-            keep[start:i] = large
-            start, large = i, False
-        large |= i < len(z) and abs(z[i]) > threshold
-    return keep
+def add_rotated(
+    values: np.ndarray,
+    flags: np.ndarray,
+    places: np.ndarray,
+    starts: np.ndarray,
+    lengths: np.ndarray,
+    groups: np.ndarray,
+    draws: np.ndarray,
+    sums: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """Add to each surrogate's sum and count the `values` and `flags` at the places, each rotated in its own range.
+
+    `draws` is group x surrogate, in [0, 1): the places of one group move together.
+    """
+    moved = np.empty(len(sums), dtype=np.uint32)
+    for i in range(len(places)):
+        start, length, shares = starts[i], np.int32(lengths[i]), draws[groups[i]]
+        own = np.int32(min(max(places[i] - start, 0), length - 1))
+        for s in range(len(moved)):  # a loop of its own takes vector instructions, and has no branch to guess
+            place = np.int32(own + np.int32(shares[s] * np.float64(length)))
+            moved[s] = place - length if place >= length else place
+        own_values, own_flags = values[start:], flags[start:]
+        for s in range(len(moved)):
+            sums[s] += own_values[moved[s]]
+            counts[s] += own_flags[moved[s]]
 
 
 @kernel

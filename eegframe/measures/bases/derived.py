@@ -174,4 +174,6 @@ class EventMeasure(EventDetector):
             first, last = sample_at(span - stretch.start, trace.sfreq).tolist()
             last = max(last, first + 1)
             if first >= 0 and last <= len(stretch.data):
-                yield index, stretch.data[first:last]
+                data = trace.samples(stretch)[first:last]
+                data.flags.writeable = False
+                yield index, data

@@ -8,7 +8,8 @@ import numpy as np
 
 from eegframe.dsp.filter_bank import analytic_taps, unit_vectors
 from eegframe.dsp.long_arrays import nearby
-from eegframe.dsp.surrogates import rotated_sums, z_and_p
+from eegframe.dsp.surrogates import z_and_p
+from eegframe.dsp.waves import add_rotated
 from eegframe.measures.bases.derived import on_channels
 from eegframe.measures.bases.events import WITH_TIME, EventDetector
 from eegframe.measures.bases.measure import Arrays
@@ -199,10 +200,10 @@ class _SlowBand:
         past = np.maximum(past, first + 1)
         order = np.argsort(homes, kind="stable")
         places, homes = self._index(times)[order], homes[order]
-        vectors, overlaps = np.zeros(count, dtype=complex), np.zeros(count)
+        vectors, overlaps = np.zeros(count, dtype=complex), np.zeros(count, dtype=np.int64)
         for group, part in nearby(first, past):
             own = slice(*np.searchsorted(homes, [group.start, group.stop]))
-            sums, counts = rotated_sums(
+            add_rotated(
                 values=unit_vectors(self.signal[part]),
                 flags=self._in_wave(part),
                 places=places[own] - part.start,
@@ -210,9 +211,9 @@ class _SlowBand:
                 lengths=past[homes[own]] - first[homes[own]],
                 groups=homes[own] - group.start,
                 draws=rng.random((group.stop - group.start, count), dtype=np.float32),
+                sums=vectors,
+                counts=overlaps,
             )
-            vectors += sums
-            overlaps += counts
         return vectors, overlaps
 
     def _in_wave(self, part: slice) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from eegframe.dsp.long_arrays import LongArray, mean_and_sd, nearby
 from eegframe.dsp.spectra import Transform
-from eegframe.dsp.waves import large_half_waves, semi_signals, whole_waves
+from eegframe.dsp.waves import half_waves, semi_signals
 from eegframe.measures.bases.events import WITH_TIME
 from eegframe.measures.engine.filtered import Reduced
 from eegframe.results.outputs import Output
@@ -42,9 +42,8 @@ class SemiSignals:
         self.mean, self.sd = mean_and_sd(signal.blocks(ranges.T))
         self.keep = channel.empty(bool)
         for stretch, keep in zip(channel.split(signal), channel.split(self.keep), strict=True):
-            for first, z in whole_waves(map(self._standardised, stretch.blocks())):
-                known = 1 if first else 0  # the sample before a crossing belongs to a wave of the block before
-                keep.write(first + known, large_half_waves(z, 1.0)[known:])
+            for halves in half_waves(map(self._standardised, stretch.blocks())):
+                keep.write(halves.edges[0], np.repeat(abs(halves.heights) > 1, np.diff(halves.edges)))
 
     def _standardised(self, values: np.ndarray) -> np.ndarray:
         return (values - self.mean) / self.sd

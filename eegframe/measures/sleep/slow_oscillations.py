@@ -7,13 +7,12 @@ import attrs
 import numpy as np
 
 from eegframe.dsp.filter_bank import FilterBank, kaiser_band
-from eegframe.dsp.waves import extremes, whole_waves
+from eegframe.dsp.waves import HalfWaves, half_waves
 from eegframe.errors import NotApplicableError
 from eegframe.measures.bases.events import EventDetector
 from eegframe.measures.bases.measure import Arrays
 from eegframe.measures.engine.traces import Trace
 from eegframe.recordings.channels.channel import require_microvolts
-from eegframe.recordings.timeline.intervals import runs
 from eegframe.results.outputs import Output
 from eegframe.settings import Limit, Positive, Range
 
@@ -86,7 +85,7 @@ class SlowOscillations(EventDetector):
         parts = []
         for stretch in trace.stretches:
             filtered = (block for (block,) in bank.blocks(trace.samples(stretch)))
-            parts += [self._waves(x, first, stretch.start, trace.sfreq) for first, x in whole_waves(filtered)]
+            parts += [self._waves(halves, stretch.start, trace.sfreq) for halves in half_waves(filtered)]
         waves = {}
         for name in parts[0]:
             waves[name] = np.concatenate([part[name] for part in parts])
@@ -99,23 +98,26 @@ class SlowOscillations(EventDetector):
         keep = (waves["trough"] <= trough) & (waves["peak_to_peak"] >= size)
         yield {name: column[keep] for name, column in waves.items()}
 
-    def _waves(self, x: np.ndarray, first: int, origin: float, sfreq: float) -> Arrays:
-        """Those that pass the duration limits, in filtered signal from sample `first` of a stretch at `origin` s."""
-        negative = runs(x < 0)
-        negative = negative[negative[:, 0] > 0]  # the first sample is no crossing
-        start, middle, stop = negative[:-1, 0], negative[:-1, 1], negative[1:, 0]
+    def _waves(self, halves: HalfWaves, origin: float, sfreq: float) -> Arrays:
+        """The whole waves that pass the duration limits, in a stretch that starts at `origin` seconds."""
+        edges = halves.edges
+        falls = np.flatnonzero((halves.heights < 0) & (edges[:-1] > 0))  # the first sample is no crossing
+        negative = falls[:-1]
+        start, middle, stop = edges[negative], edges[negative + 1], edges[negative + 2]
         lengths = {"duration": stop - start, "negative_duration": middle - start, "positive_duration": stop - middle}
         keep = np.ones(len(start), dtype=bool)
         for name, samples in lengths.items():
             shortest, longest = getattr(self, name) or (0, np.inf)
             keep &= (samples / sfreq > shortest) & (samples / sfreq <= longest)
-        low, high = extremes(x, start[keep], stop[keep])
+        negative = negative[keep]
+        low, high = halves.summits[negative], halves.summits[negative + 1]
+        trough, peak = halves.heights[negative], halves.heights[negative + 1]
         return {name: samples[keep] / sfreq for name, samples in lengths.items()} | {
-            "onset": origin + (first + start[keep]) / sfreq,
-            "trough_time": origin + (first + low) / sfreq,
-            "trough": x[low],
-            "peak": x[high],
-            "peak_to_peak": x[high] - x[low],
+            "onset": origin + start[keep] / sfreq,
+            "trough_time": origin + low / sfreq,
+            "trough": trough,
+            "peak": peak,
+            "peak_to_peak": peak - trough,
             "transition": (high - low) / sfreq,
-            "slope": -x[low] * sfreq / (middle[keep] - low),
+            "slope": -trough * sfreq / (middle[keep] - low),
         }

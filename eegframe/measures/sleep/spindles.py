@@ -11,7 +11,7 @@ import numpy as np
 from eegframe.dsp.filter_bank import analytic_taps, filtered_at, kaiser_band, moving_mean, squared_size
 from eegframe.dsp.long_arrays import LongArray, mean_and_sd, median, nearby
 from eegframe.dsp.wavelets import FWHM_PER_SD, morlet
-from eegframe.dsp.waves import extremes, mean_turns, range_means
+from eegframe.dsp.waves import largest, mean_turns, range_means
 from eegframe.errors import NotApplicableError, SettingsError
 from eegframe.measures.bases.events import EventDetector
 from eegframe.measures.bases.measure import Arrays
@@ -175,13 +175,12 @@ def _quality(own: _Power, rivals: Sequence[_Power], spans: np.ndarray) -> np.nda
 def _peaks(power: LongArray, spans: np.ndarray) -> np.ndarray:
     """Where each span's power is greatest, from the parabola through its largest sample and their neighbours."""
     first, past = _samples_within(spans)
-    largest = np.empty(len(spans), dtype=np.int64)
+    top = np.empty(len(spans), dtype=np.int64)
     for group, part in nearby(first, past):
-        _, highest = extremes(power[part], first[group] - part.start, past[group] - part.start)
-        largest[group] = part.start + highest
-    before, at, after = power.take((largest[:, None] + np.array([-1, 0, 1])).clip(0, len(power) - 1)).T
+        top[group] = part.start + largest(power[part], first[group] - part.start, past[group] - part.start)
+    before, at, after = power.take((top[:, None] + np.array([-1, 0, 1])).clip(0, len(power) - 1)).T
     shift = np.nan_to_num((before - after) / (2 * (before - 2 * at + after))).clip(-0.5, 0.5)
-    return (largest + shift).clip(0, len(power) - 1)
+    return (top + shift).clip(0, len(power) - 1)
 
 
 def _amplitude_and_frequency(samples: LongArray, spans: np.ndarray, freq: float, channel: Reduced) -> Arrays:

@@ -1,5 +1,6 @@
 """Reading ranges of a binary file without holding it open or mapping it."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -16,7 +17,7 @@ class BinaryFile:
 
     path: Path
     size: int
-    modified: int  # never read by name: comparing two of these tells that the file has changed
+    modified: int  # in nanoseconds
 
     @classmethod
     def at(cls, path: Path) -> "BinaryFile":
@@ -26,12 +27,13 @@ class BinaryFile:
 
     def read(self, offsets: Sequence[int], length: int) -> np.ndarray:
         """One row of `length` bytes from each offset."""
-        if self != BinaryFile.at(self.path):
-            raise FileError(f"{self.path.name} has changed since it was opened. Read it again.")
-        if len(offsets) and max(offsets[0], offsets[-1]) + length > self.size:
-            raise FileError(f"{self.path.name} ends after {self.size:,} bytes, too soon. Get a complete copy.")
-        rows = np.empty((len(offsets), length), dtype=np.uint8)
         with reading(self.path), self.path.open("rb") as file:
+            status = os.fstat(file.fileno())
+            if (status.st_size, status.st_mtime_ns) != (self.size, self.modified):
+                raise FileError(f"{self.path.name} has changed since it was opened. Read it again.")
+            if len(offsets) and max(offsets[0], offsets[-1]) + length > self.size:
+                raise FileError(f"{self.path.name} ends after {self.size:,} bytes, too soon. Get a complete copy.")
+            rows = np.empty((len(offsets), length), dtype=np.uint8)
             for offset, row in zip(offsets, rows, strict=True):
                 file.seek(offset)
                 if file.readinto(row.data) != length:
