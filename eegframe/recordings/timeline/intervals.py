@@ -194,4 +194,6 @@ def _merged(bounds: np.ndarray) -> np.ndarray:
 
 def runs(mask: np.ndarray) -> np.ndarray:
     """The (first, past-the-end) index of each run of True."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, dtype=bool)
+    padded[1:-1] = mask
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
