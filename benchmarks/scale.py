@@ -1,4 +1,7 @@
-"""`python -m benchmarks.scale [CASE ...]`: CPU time and peak memory as recordings and cohorts grow. Not on Windows."""
+"""`python -m benchmarks.scale [CASE ...]`: CPU time and peak memory as recordings and cohorts grow. Not on Windows.
+
+A case may be given its own sizes, as in `sleep=2,20`.
+"""
 
 import os
 import subprocess
@@ -22,6 +25,12 @@ VIEWER = """
 import sys
 import eegframe as ef
 ef.Recording.read(f"{sys.argv[1]}/night.edf").browse(f"{sys.argv[1]}/night.html")
+"""
+DETECTORS = """
+import sys
+import eegframe as ef
+measures = [ef.Spindles(), ef.SlowOscillations(), ef.SpindleSOCoupling(), ef.Polarity(), ef.BurstSuppression()]
+ef.compute(measures, ef.Recording.read(f"{sys.argv[1]}/night.edf"))
 """
 CLEANED = '[[steps]]\nuse = "BandPass"\nlow = 0.5\n[epoching]\nlength = 30\nreject = [{ use = "MaxAmplitude" }]\n'
 TINY = '[measures.hjorth]\nuse = "Hjorth"\n'
@@ -60,12 +69,16 @@ def write_emergence(folder, hours):
     write_study(folder, text[text.index("[[steps]]") : text.index("# --- Analyses")], 1)
 
 
-def write_sleep(folder, people):
+def write_sleep(folder, people, hours=8):
     import eegframe as ef
     from eegframe.studies.study_files import template_text
 
-    ef.simulate.sleep_crossover(folder, int(people), 8 * 3600)
+    ef.simulate.sleep_crossover(folder, int(people), hours * 3600)
     (folder / "study.toml").write_text(template_text("sleep"), encoding="utf-8")
+
+
+def write_long_nights(folder, hours):
+    write_sleep(folder, 2, hours)
 
 
 def write_quality(folder, count):
@@ -84,6 +97,12 @@ def write_night(folder, hours):
     ef.simulate.night(hours * 3600).recording.export(folder / "night.edf")
 
 
+def write_two_channels(folder, hours):
+    import eegframe as ef
+
+    ef.simulate.night(hours * 3600, 200, ["C3-M2", "C4-M1"]).recording.export(folder / "night.edf")
+
+
 def write_study(folder, text, count):
     (folder / "people.csv").write_text("subject,file\n" + "".join(f"S{i},{i}.edf\n" for i in range(count)))
     (folder / "study.toml").write_text(f'[cohort]\ntable = "people.csv"\n{text}', encoding="utf-8")
@@ -93,15 +112,18 @@ class Case(NamedTuple):
     write: Callable[[Path, float], None]
     sizes: tuple[float, ...]
     title: str
+    script: str | None = None  # what is run on the folder; by default its study
 
 
 CASES = {
     "length": Case(write_length, (0.8, 8), "{:g} h, 64 channels: band-pass, average reference, coherence"),
     "emergence": Case(write_emergence, (3,), "{:g} h, 16 channels at 500 Hz: the emergence study's measures"),
-    "cohort": Case(write_cohort, (1500, 15000), "{:,} recordings of 4 s"),
-    "sleep": Case(write_sleep, (4, 40), "the sleep template: {} people, two nights of 8 h each"),
-    "quality": Case(write_quality, (10, 100), "pages of quality control: {} recordings of 10 min"),
-    "viewer": Case(write_night, (8, 80), "the viewer: {} h, 3 channels at 100 Hz"),
+    "cohort": Case(write_cohort, (1500, 15000), "{:,g} recordings of 4 s"),
+    "sleep": Case(write_sleep, (4, 40), "the sleep template: {:g} people, two nights of 8 h each"),
+    "nights": Case(write_long_nights, (8, 80), "the sleep template: 2 people, two nights of {:g} h each"),
+    "detectors": Case(write_two_channels, (8, 80), "five detectors: {:g} h, 2 channels at 200 Hz", DETECTORS),
+    "quality": Case(write_quality, (10, 100), "pages of quality control: {:g} recordings of 10 min"),
+    "viewer": Case(write_night, (8, 80), "the viewer: {} h, 3 channels at 100 Hz", VIEWER),
 }
 
 
@@ -119,18 +141,19 @@ def print_row(case, size):
     with tempfile.TemporaryDirectory() as folder:
         # Apart, because a child's peak starts at its parent's size.
         measured("-m", "benchmarks.scale", "--write", case, str(size), folder)
-        if case == "viewer":
-            seconds, peak = measured("-c", VIEWER, folder)
+        if script := CASES[case].script:
+            seconds, peak = measured("-c", script, folder)
         else:
             seconds, peak = measured("-m", "eegframe", "run", f"{folder}/study.toml", "--jobs", "1")
         pages = sum(page.stat().st_size for page in Path(folder).rglob("*.html")) / 1e6
-    print(f"| {CASES[case].title.format(size)} | {seconds:.0f} | {peak:.0f} | {pages:.1f} |", flush=True)
+    print(f"| {CASES[case].title.format(size)} | {seconds:.1f} | {peak:.0f} | {pages:.1f} |", flush=True)
 
 
 def main(cases):
     print("| Work | CPU seconds | Peak MB | Pages MB |\n|---|--:|--:|--:|")
-    for case in cases:
-        for size in CASES[case].sizes:
+    for request in cases:
+        case, _, sizes = request.partition("=")
+        for size in map(float, sizes.split(",")) if sizes else CASES[case].sizes:
             print_row(case, size)
 
 
