@@ -57,8 +57,8 @@ class Panel(Axes):
         if self._measured is None or not keywords.get("for_layout_only"):
             return super().get_tightbbox(*args, **keywords)
         locator = self.get_axes_locator()
-        self.apply_aspect(locator(self, None) if locator else None)  # type: ignore[arg-type]
-        ticks = [axis.get_majorticklocs().tolist() if self.axison else [] for axis in (self.xaxis, self.yaxis)]
+        self.apply_aspect(None if locator is None else locator(self, None))  # type: ignore[arg-type]
+        ticks: list = [axis.get_majorticklocs().tolist() if self.axison else [] for axis in (self.xaxis, self.yaxis)]
         earlier_ticks, overhang = self._measured
         if ticks == earlier_ticks:
             return Bbox(self.bbox.get_points() + overhang)

@@ -185,6 +185,7 @@ def test_the_quick_layout_is_matplotlibs():
         figure, axes = panels(3, 2, 2)
         for power, ax in enumerate(axes):
             ax.set(ylim=(0, 300**power), title="title", xlabel="x" * power)
+        figure.colorbar(axes[0].imshow([[0, 1e4]]), ax=axes, label="label")
         return figure
 
     quick, usual = made(), made()

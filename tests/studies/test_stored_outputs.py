@@ -68,6 +68,24 @@ def test_a_change_redoes_its_analysis_and_those_that_read_it(run):
     assert run("other group", a=Scaled(factor=2)).analyses_reused == []
 
 
+def test_a_changed_measure_redoes_only_the_analyses_that_can_read_it(tmp_path):
+    files = [recording(noise(1, 4, seed=seed)).export(tmp_path / f"{seed}.edf") for seed in range(4)]
+    members = [ef.Member(str(n), file, covariates={"group": "ab"[n % 2]}) for n, file in enumerate(files)]
+    analyses = {f"of_{name}": ef.Comparison(values=ef.Values(name)) for name in ("hjorth", "power")}
+
+    def run(band):
+        measures = {"hjorth": ef.Hjorth(), "power": ef.BandPower(bands={"band": band})}
+        measures = {name: ef.Measurement(measure, tables=False) for name, measure in measures.items()}
+        study = ef.Study(ef.Cohort(members), measures, analyses=analyses | {"own": Scaled()}, quality=False)
+        return study.run(tmp_path / "out", 1)
+
+    narrow, wide = run((8, 12)), run((8, 30))
+    assert wide.analyses_reused == ["of_hjorth"]
+    assert (wide.table("of_power", "people")["power"] > 2 * narrow.table("of_power", "people")["power"]).all()
+    recording(noise(1, 4, seed=9)).export(files[0], overwrite=True)
+    assert run((8, 30)).analyses_reused == []
+
+
 def test_new_data_and_new_code_redo_an_analysis(run, tmp_path):
     def analysis(offset):
         class Shifted(ef.Analysis):

@@ -30,13 +30,13 @@ class Analyst:
 
     Args:
         results: The study's results.
-        measures: The names of the study's measures.
+        measures: Each measure's name, and a digest that changes whenever its results do.
         store: Where parts are kept.
-        setting: The digest of what all analyses depend on, the results of all measures included.
+        setting: The digest of what all analyses depend on.
     """
 
     results: StudyResults
-    measures: list[str]
+    measures: Mapping[str, str]
     store: PartStore
     setting: str
     _versions: dict[str, str] = attrs.field(factory=dict, init=False)  # of the analyses so far
@@ -55,8 +55,11 @@ class Analyst:
         return part
 
     def _key(self, analysis: Analysis) -> str | None:
+        # Ours read only the sources that they declare. A user's may read any measure.
+        readable = analysis.sources() if docstrings.is_built_in(type(analysis)) else self.measures
+        versions = {name: self.measures.get(name) for name in readable}
         try:
-            return digest(self.setting, settings_digest(analysis)) if analysis.reusable() else None
+            return digest(self.setting, versions, settings_digest(analysis)) if analysis.reusable() else None
         except Exception:  # a setting that has no digest, such as a folder or a connection
             return None
 

@@ -23,7 +23,7 @@ from eegframe.studies.report.prose.methods import Methods
 from eegframe.studies.report.quality.pages import quality_pages
 from eegframe.studies.report.storing.parts import Part, PartStore
 from eegframe.studies.results import StudyResults
-from eegframe.studies.running.fingerprints import digest, file_digest, outputs_digest
+from eegframe.studies.running.fingerprints import digest, file_digest, outputs_digest, settings_digest
 from eegframe.studies.running.garbage import rare_collections
 from eegframe.studies.running.work import Outcome, Plan
 
@@ -52,7 +52,7 @@ def write_outputs(
     folder, people = Folder(results.folder), People(results.cohort, analyses.values())
     store = PartStore(folder, pdf)
     with Easel(folder, jobs, pdf) as easel:
-        measures, kept, parts = _parts(results, plan, analyses, people, store, easel)
+        measures, kept, parts = _parts(results, plan, outcomes, analyses, people, easel, store)
         quality = quality_pages(results.cohort, outcomes, plan, folder.place) if plan.quality else None
         overview = Overview(results, kept, analyses, parts, quality)
         forests = _forests(overview, store)
@@ -78,7 +78,13 @@ def write_outputs(
 
 
 def _parts(
-    results: StudyResults, plan: Plan, analyses: Mapping[str, Analysis], people: People, store: PartStore, easel: Easel
+    results: StudyResults,
+    plan: Plan,
+    outcomes: Sequence[Outcome],
+    analyses: Mapping[str, Analysis],
+    people: People,
+    easel: Easel,
+    store: PartStore,
 ) -> tuple[dict[str, Part], DataKept, dict[str, Part]]:
     """The parts of the measures, what they say of the data kept, and the parts of the analyses."""
     groupings = [*people.groupings.values(), results.periods]
@@ -91,21 +97,23 @@ def _parts(
             easel.draw(measures[name].section)
         kept = DataKept({name: part.facts["recordings"] for name, part in measures.items()}, results.cohort.keys)
         results.period_starts = kept.starts
-        analyst = Analyst(results, list(measures), store, digest(setting, _data_digest(results, kept)))
+        versions = {name: str(part.key) for name, part in measures.items()}
+        analyst = Analyst(results, versions, store, digest(setting, _data_digest(results, plan, outcomes)))
         for name, analysis in analyses.items():
             parts[name] = analyst.part(name, analysis)
             easel.draw(parts[name].section)
     return measures, kept, parts
 
 
-def _data_digest(results: StudyResults, kept: DataKept) -> str:
-    """Of the data that an analysis can reach. It may read the markers of a recording that gave no result."""
-    analysed, unused = {facts["name"] for facts in kept.recordings}, []
-    for member in results.cohort:
-        if member.name not in analysed:
-            with suppress(FileError):
-                unused.append([describe(member.read), *map(file_digest, member.paths)])
-    return digest({name: results.version_of(name) for name in kept.measures}, unused)
+def _data_digest(results: StudyResults, plan: Plan, outcomes: Sequence[Outcome]) -> str:
+    """Of what an analysis can reach without naming a measure: the recordings as they are read, and their periods."""
+    recordings: list[object] = []
+    for member, outcome in zip(results.cohort, outcomes, strict=True):
+        with suppress(FileError):
+            recordings.append(outcome.inputs or [describe(member.read), *map(file_digest, member.paths)])
+    epochings = [item.epoching for item in plan.measurements.values() if item.epoching and item.epoching.periods]
+    distinct, starts = list(dict.fromkeys(map(settings_digest, epochings))), sorted(results.period_starts.items())
+    return digest(recordings, settings_digest([plan.read, plan.montage]), distinct, starts)
 
 
 def _forests(overview: Overview, store: PartStore) -> Part:

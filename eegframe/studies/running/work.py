@@ -97,7 +97,7 @@ class Plan:
 class Outcome:
     """For one recording: the keys of its stored results, those that had to be computed, and errors by measure.
 
-    `quality` is the key of its `QualityLog`, if it has one.
+    `quality` is the key of its `QualityLog`, if it has one, and `inputs` the digest of its files, if they opened.
     """
 
     keys: dict[str, str] = attrs.field(factory=dict)
@@ -105,6 +105,7 @@ class Outcome:
     errors: dict[str, str] = attrs.field(factory=dict)
     skipped: dict[str, str] = attrs.field(factory=dict)
     quality: str = ""
+    inputs: str = ""
 
 
 @functools.lru_cache(maxsize=1)
@@ -125,7 +126,7 @@ def work(plan: Plan | bytes, member: Member) -> Outcome:
             member.session,
             describe(member.read),
         ]
-        keys = {}
+        outcome.inputs, keys = digest(inputs), {}
         for name, settings in plan.digests.items():
             cells = cells_for(plan.measurements[name].measure, member)
             keys[name] = digest([*inputs, cells] if cells else inputs, settings)
