@@ -1,4 +1,7 @@
-"""The one way in which loops are compiled. numba takes most of a second to load, so only running a loop loads it."""
+"""The one way in which loops are compiled. numba takes most of a second to load, so only running a loop loads it.
+
+A kernel compiles several times as quickly if its caller makes the arrays, and if it assigns to no slice.
+"""
 
 import functools
 import logging
@@ -28,6 +31,13 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, _Loop(function, no_cpython_wrapper=True, no_cfunc_wrapper=True))
 
 
+def read_only(array: np.ndarray) -> np.ndarray:
+    """A contiguous view or copy that cannot be written to. Each other kind of array would be compiled for anew."""
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view
+
+
 class _Loop:
     """Stands in for numba's function. Its attributes are those that numba reads when one loop calls another."""
 
@@ -50,6 +60,8 @@ class _Loop:
         with _loading:
             if self._compiled is None:
                 import numba
+
+                import eegframe.dsp.lane_code  # noqa: F401 (importing it extends numba)
 
                 _announce_compiling()
                 try:

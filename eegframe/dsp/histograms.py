@@ -1,14 +1,14 @@
 """Equal-width bins and plug-in entropies."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from eegframe.dsp.compiled import Index, kernel
+from eegframe.dsp.compiled import Index, inlined, kernel
 from eegframe.dsp.threads import in_threads
 
-_CELLS_AT_ONCE = 1000
-_TABLED = 4096  # counts below this have their n log n looked up
+_CELLS_AT_ONCE = 2048
 
 
 def proposed_bins(data: np.ndarray, rule: str) -> float:
@@ -21,76 +21,90 @@ def proposed_bins(data: np.ndarray, rule: str) -> float:
     return math.ceil(np.ptp(data) / (spread * len(data) ** (-1 / 3))) if spread > 0 else math.inf
 
 
+class Binned(NamedTuple):
+    """A series in bins. Only the bins that hold a sample are numbered, since outliers leave most of them empty."""
+
+    codes: np.ndarray  # each sample's bin
+    counts: np.ndarray  # each bin's samples
+
+    def entropy(self) -> float:
+        """In bits."""
+        shares = self.counts / len(self.codes)
+        return float(-(shares * np.log2(shares)).sum())
+
+
+def binned(data: np.ndarray, low: float, high: float, bins: int) -> Binned:
+    """As NumPy's histogram has it: a value on an edge goes above it, and the maximum in the last bin."""
+    codes, counts = np.empty(len(data), dtype=np.uint16), np.zeros(bins, dtype=np.int64)
+    _fill_bins(data, low, (high - low) / bins, codes, counts)
+    numbers = np.cumsum(counts > 0) - 1
+    return Binned(numbers.astype(np.uint16).take(codes), counts[counts > 0])
+
+
 @kernel
-def binned(data: np.ndarray, low: float, high: float, bins: int) -> np.ndarray:
-    """Each sample's bin, as NumPy's histogram has it: a value on an edge goes above it, the maximum in the last bin."""
-    codes, width = np.empty(len(data), dtype=np.uint16), (high - low) / bins
+def _fill_bins(data: np.ndarray, low: float, width: float, codes: np.ndarray, counts: np.ndarray) -> None:
     for i in range(len(data)):
         # Recorded values are multiples of one step and do fall on edges, where rounding alone must not decide.
-        codes[i] = min(int((data[i] - low) / width + 1e-9), bins - 1)
-    return codes
+        codes[i] = min(int((data[i] - low) / width + 1e-9), len(counts) - 1)
+        counts[codes[i]] += 1
 
 
-def entropy(codes: np.ndarray) -> float:
-    """In bits."""
-    counts = np.bincount(codes)
-    shares = counts[counts > 0] / len(codes)
-    return float(-(shares * np.log2(shares)).sum())
-
-
-_N_LOG_N = np.arange(_TABLED) * np.log2(np.maximum(np.arange(_TABLED), 1))
-
-
-def joint_entropies(x: np.ndarray, y: np.ndarray, bins: int, edges: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+def joint_entropies(x: Binned, y: Binned, edges: np.ndarray, shifts: np.ndarray) -> np.ndarray:
     """In bits, for each row of `shifts`, which rotates y within each piece between `edges`."""
-    # Outliers leave most bins empty, and a table without them stays in the processor's cache.
-    (x, height), (y, width) = _without_empty_bins(x, bins), _without_empty_bins(y, bins)
-    rows = x * np.uint32(width)
+    samples, height, width = len(x.codes), len(x.counts), len(y.counts)
+    # Loading from memory sets the pace, so the numbers are as narrow as they can be.
+    code_type, cell_type = (np.uint8, np.uint16) if max(height, width) <= 256 else (np.uint16, np.uint32)
+    codes, sums = np.array([x.codes, y.codes], dtype=code_type), np.empty(len(shifts))
+    possible = np.arange(min(x.counts.max(), y.counts.max()) + 1)  # no cell holds more than its row or its column
+    n_log_n = possible * np.log2(possible.clip(1))
 
-    def run(part: slice) -> np.ndarray:
-        return _joint_entropies(rows, y, np.zeros(height * width, dtype=np.uint32), edges, shifts[part])
+    def run(part: slice) -> None:
+        cells, table = np.empty(_CELLS_AT_ONCE, dtype=cell_type), np.zeros(height * width, dtype=np.uint32)
+        _fill_sums(codes, width, edges, shifts[part], cells, cells.view(np.uint64), table, n_log_n, sums[part])
 
-    return np.concatenate(in_threads(run, len(shifts), len(shifts) * len(x)))
-
-
-def _without_empty_bins(codes: np.ndarray, bins: int) -> tuple[np.ndarray, int]:
-    """The codes numbered anew, and how many there are."""
-    ranks = np.cumsum(np.bincount(codes, minlength=bins) > 0)
-    return (ranks - 1).astype(np.uint32).take(codes), int(ranks[-1])
+    in_threads(run, len(shifts), len(shifts) * samples)
+    return np.asarray(np.log2(samples) - sums / samples)
 
 
 @kernel
-def _joint_entropies(
-    rows: np.ndarray, y: np.ndarray, counts: np.ndarray, edges: np.ndarray, shifts: np.ndarray
-) -> np.ndarray:
-    cells, out = np.empty(_CELLS_AT_ONCE, dtype=np.uint32), np.empty(len(shifts))
+def _fill_sums(
+    codes: np.ndarray,
+    width: int,
+    edges: np.ndarray,
+    shifts: np.ndarray,
+    cells: np.ndarray,
+    words: np.ndarray,
+    table: np.ndarray,
+    n_log_n: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    """For each row of shifts, the sum of n log n over the table. Cells are worked out in vectors, and then counted."""
     for s in range(len(shifts)):
         for piece in range(len(edges) - 1):
-            start, stop, shift = edges[piece], edges[piece + 1], shifts[s, piece]
-            _count(rows[start : stop - shift], y[start + shift : stop], cells, counts)
-            _count(rows[stop - shift : stop], y[start : start + shift], cells, counts)
-        total, largest = 0.0, np.uint32(0)
-        for cell in range(len(counts)):
-            total += _N_LOG_N[min(counts[cell], np.uint32(_TABLED - 1))]
-            largest = max(largest, counts[cell])
-        for cell in range(len(counts) if largest >= _TABLED else 0):
-            if counts[cell] >= _TABLED:
-                total += counts[cell] * np.log2(np.float64(counts[cell])) - _N_LOG_N[_TABLED - 1]
-        counts[:] = 0
-        out[s] = np.log2(len(y)) - total / len(y)
-    return out
+            start, stop = edges[piece], edges[piece + 1]
+            fixed, moved = start, start + shifts[s, piece]
+            while fixed < stop:
+                size = min(len(cells), stop - max(fixed, moved))
+                for i in range(size):
+                    cells[i] = codes[0, Index(fixed + i)] * width + codes[1, Index(moved + i)]
+                _count(cells, words, size, table)
+                fixed, moved = fixed + size, (moved + size if moved + size < stop else start)
+        total = 0.0
+        for cell in range(len(table)):
+            total += n_log_n[table[cell]]
+        for cell in range(len(table)):
+            table[cell] = 0
+        sums[s] = total
 
 
-@kernel
-def _count(rows: np.ndarray, columns: np.ndarray, cells: np.ndarray, counts: np.ndarray) -> None:
-    """Cells are worked out in vectors, then counted from four places in turn: neighbours would wait for one cell."""
-    for start in range(0, len(rows), len(cells)):
-        size = min(len(cells), len(rows) - start)
-        for i in range(size):
-            cells[i] = rows[Index(start + i)] + columns[Index(start + i)]
-        quarter = size // 4
-        for i in range(quarter):
-            for part in range(4):
-                counts[cells[Index(part * quarter + i)]] += 1
-        for i in range(4 * quarter, size):
-            counts[cells[Index(i)]] += 1
+@inlined
+def _count(cells: np.ndarray, words: np.ndarray, size: int, table: np.ndarray) -> None:
+    """Add the first `size` cells to the table. `words` is the same memory, of which one load brings several cells."""
+    limits = np.iinfo(cells.dtype)
+    per_word = 64 // limits.bits
+    for i in range(size // per_word):
+        word = words[i]
+        for k in range(per_word):
+            table[(word >> Index(k * limits.bits)) & Index(limits.max)] += 1
+    for i in range(size - size % per_word, size):
+        table[cells[i]] += 1

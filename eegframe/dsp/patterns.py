@@ -4,33 +4,51 @@ import numpy as np
 
 from eegframe.dsp.compiled import Index, kernel
 
+_STRETCH = 1024  # samples of every channel that stay in the cache while all pairs are gone through
 
-@kernel
+
 def lead_patterns(signals: np.ndarray, first: np.ndarray, second: np.ndarray, length: int, lag: int) -> np.ndarray:
     """Pair x 2^length: how often each pattern of `length` signs, `lag` samples apart, occurs.
 
     The sign is that of the sine of the phase difference, which wraps it. A difference of zero counts as a lag.
     """
-    samples = signals.shape[1]
-    real, imag = np.empty(signals.shape), np.empty(signals.shape)
-    for c in range(len(signals)):
-        for t in range(samples):
-            scale = 1 / np.sqrt(signals[c, t].real ** 2 + signals[c, t].imag ** 2)
-            real[c, t], imag[c, t] = signals[c, t].real * scale, signals[c, t].imag * scale
-    count = max(samples - (length - 1) * lag, 0)
-    leads, codes, out = np.empty(samples, np.uint8), np.empty(count, np.uint8), np.zeros((len(first), 2**length))
-    for p in range(len(first)):
-        a, b = Index(first[p]), Index(second[p])
-        for t in range(samples):
-            leads[t] = imag[a, t] * real[b, t] - real[a, t] * imag[b, t] > 1e-10
-        codes[:] = 0
-        for k in range(length):
-            offset = Index(k * lag)
-            for t in range(count):
-                codes[t] = codes[t] + codes[t] + leads[offset + Index(t)]
-        for pattern in range(2**length):  # a pass each is quicker than scattered increments, as it runs in vectors
-            found, wanted = np.int32(0), np.uint8(pattern)
-            for t in range(count):
-                found = np.int32(found + np.int32(codes[t] == wanted))
-            out[p, pattern] = found
-    return out
+    counts, reach = np.zeros((len(first), 2**length)), (length - 1) * lag
+    if reach < signals.shape[1]:
+        leads, codes = np.empty(_STRETCH + reach, dtype=np.uint16), np.empty(_STRETCH, dtype=np.uint16)
+        _count(np.array([signals.real, signals.imag], order="C"), first, second, length, lag, leads, codes, counts)
+    return counts
+
+
+@kernel
+def _count(
+    parts: np.ndarray,
+    first: np.ndarray,
+    second: np.ndarray,
+    length: int,
+    lag: int,
+    leads: np.ndarray,
+    codes: np.ndarray,
+    counts: np.ndarray,
+) -> None:
+    """`parts` is (real, imaginary) x channel x time. `leads` and `codes` hold one pair's stretch."""
+    reach = (length - 1) * lag
+    patterns = parts.shape[2] - reach
+    for start in range(0, patterns, _STRETCH):
+        size = min(_STRETCH, patterns - start)
+        for p in range(len(first)):
+            a, b = Index(first[p]), Index(second[p])
+            for i in range(size + reach):
+                t = Index(start + i)
+                sine = parts[1, a, t] * parts[0, b, t] - parts[0, a, t] * parts[1, b, t]
+                cosine = parts[0, a, t] * parts[0, b, t] + parts[1, a, t] * parts[1, b, t]
+                leads[i] = sine > 1e-10 * abs(cosine)  # copies of one signal differ by rounding, which is no lead
+            for i in range(size):
+                codes[i] = leads[i]
+            for k in range(1, length):
+                for i in range(size):
+                    codes[i] = codes[i] + codes[i] + leads[Index(k * lag + i)]
+            for pattern in range(counts.shape[1]):  # a pass each runs in vectors, unlike scattered increments
+                found, wanted = np.uint16(0), np.uint16(pattern)
+                for i in range(size):
+                    found = np.uint16(found + np.uint16(codes[i] == wanted))
+                counts[p, pattern] += found

@@ -10,13 +10,14 @@ from typing import NamedTuple
 import attrs
 import numpy as np
 
-from eegframe.dsp.compiled import Index, inlined, kernel
+from eegframe.dsp import short_fft
+from eegframe.dsp.lanes import LANES, aligned
+from eegframe.dsp.short_fft import Segments
 from eegframe.dsp.threads import in_threads
 from eegframe.errors import SettingsError
 
 _BUFFER = 1 << 16  # samples transformed per call: few enough to stay in the processor's fast caches
 _WORTH_COMPILING = 1 << 23  # samples to transform
-_FEW_BINS = 128  # up to here, multiplying out the wanted bins is quicker than an FFT of all of them
 
 
 class Coefficients(NamedTuple):
@@ -70,78 +71,54 @@ class Transform:
 
     def apply(self, data: np.ndarray, starts: np.ndarray, bins: slice) -> Coefficients:
         """Scaled so that |X|^2, summed over a window's pieces and divided by the rate, is the two-sided density."""
+        segments = self._segments(data, starts)
+        count = len(segments.firsts)
+        planes, moments = aligned(bins.stop - bins.start, 2, count), np.empty((2, count))
+        fill = short_fft.fill if self.compiled and short_fft.suits(segments) else _fill_plainly
+        in_threads(lambda part: fill(planes, moments, segments, part, bins), count, count * self.size, LANES)
+
+        means, variances = moments.reshape(2, len(data), -1, len(starts))
+        usable = np.asarray(((variances > 0) & (variances < np.inf)).all(axis=1))
+        planes = planes.reshape(len(planes), 2, *means.shape)
+        planes.swapaxes(2, 3)[..., ~usable] = 0
+        return Coefficients(planes, usable, (abs(means) > 5 * np.sqrt(variances.clip(0))).any(axis=1))
+
+    def _segments(self, data: np.ndarray, starts: np.ndarray) -> Segments:
+        """In the order of the planes: by channel, then offset, taper and window."""
         tapers = _tapers(self.size, self.taper) / np.sqrt(len(self.offsets))
-        planes = np.empty((bins.stop - bins.start, 2, len(data), len(tapers) * len(self.offsets), len(starts)))
-        found = Coefficients(planes, *np.empty((2, len(data), len(starts)), dtype=bool))
-        (self._fill_compiled if self.compiled else self._fill_plainly)(found, data, starts, bins, tapers)
-        return found
-
-    def _fill_plainly(
-        self, found: Coefficients, data: np.ndarray, starts: np.ndarray, bins: slice, tapers: np.ndarray
-    ) -> None:
-        every_segment = np.lib.stride_tricks.sliding_window_view(data, self.size, axis=-1)
-        firsts = np.add.outer(self.offsets, starts)
-        at_once = max(_BUFFER // found.planes[0, 0, 0].size // self.size, 1)
-        for channel in range(0, len(data), at_once):
-            some = slice(channel, channel + at_once)
-            segments = every_segment[some, firsts]  # channel x offset x window x time
-            with np.errstate(invalid="ignore", over="ignore"):
-                origin = segments[..., :1]
-                centred = segments - origin  # exactly 0 where flat
-                shift, square = centred.mean(axis=-1), np.vecdot(centred, centred) / self.size
-                found.usable[some] = ((square > 0) & (square < np.inf)).all(axis=1)
-                found.offset[some] = ((origin[..., 0] + shift) ** 2 > 25 * (square - shift**2)).any(axis=1)
-                if self.detrend:
-                    segments = centred - shift[..., None]
-            segments.swapaxes(1, 2)[~found.usable[some]] = 0
-            spectra = np.fft.rfft(segments[:, :, None] * tapers[:, None])[..., bins]
-            by_frequency = np.moveaxis(spectra, -1, 0).reshape(found.planes[:, 0, some].shape)
-            found.planes[:, 0, some], found.planes[:, 1, some] = by_frequency.real, by_frequency.imag
-
-    def _fill_compiled(
-        self, found: Coefficients, data: np.ndarray, starts: np.ndarray, bins: slice, tapers: np.ndarray
-    ) -> None:
-        planes, usable, offset = found
-        offsets, folded = np.array(self.offsets), self.size % 2 == 0 and bins.stop - bins.start <= _FEW_BINS
-        per_channel = planes[0, 0, 0].size
-        channels = max(_BUFFER // (per_channel * self.size), 1)
-        columns = planes.reshape(len(planes), 2, -1)
-
-        def run(part: slice) -> None:
-            buffer = np.empty(
-                (4, channels * per_channel, self.size // 4 + 1) if folded else (1, channels * per_channel, self.size)
-            )
-            for first in range(part.start, part.stop, channels):
-                last = min(first + channels, len(data))
-                for channel in range(first, last):
-                    series = np.ascontiguousarray(data[channel]).view()
-                    series.flags.writeable = False  # one compiled version serves all callers
-                    row = (channel - first) * per_channel
-                    _taper(series, starts, offsets, tapers, self.detrend, buffer, row, usable[channel], offset[channel])
-                out = columns[..., first * per_channel : last * per_channel]
-                if folded:
-                    for quarter, (plane, wanted, basis) in zip(
-                        buffer, _bases(self.size, bins.start, bins.stop), strict=True
-                    ):
-                        np.matmul(basis, quarter[: out.shape[-1]].T, out=out[wanted, plane])
-                else:
-                    spectra = np.fft.rfft(buffer[0, : out.shape[-1]])[:, bins].T
-                    out[:, 0], out[:, 1] = spectra.real, spectra.imag
-
-        in_threads(run, len(data), len(data) * per_channel * self.size, channels)
+        series, channel_starts = _end_to_end(data)
+        firsts = np.add.outer(channel_starts, np.add.outer(self.offsets, starts))[:, :, None]
+        firsts, taper_numbers = np.broadcast_arrays(firsts, np.arange(len(tapers))[:, None])
+        return Segments(series, firsts.flatten(), tapers, taper_numbers.flatten(), self.detrend)
 
 
-@functools.lru_cache(maxsize=32)
-def _bases(size: int, start: int, stop: int) -> list[tuple[int, slice, np.ndarray]]:
-    """For each quarter that `_fold` makes: the plane and the bins that it gives, and its cosines or sines."""
-    samples, bases = np.arange(size // 4 + 1), []
-    weights = np.where(4 * samples == size, 0.5, 1.0)  # the middle sample is its own mirror image
-    for parity in (0, 1):
-        wanted = slice((parity - start) % 2, None, 2)
-        bins = np.arange(start, stop)[wanted, None]
-        angles = 2 * np.pi / size * (bins * samples % size)
-        bases += [(0, wanted, weights * np.cos(angles)), (1, wanted, -weights * np.sin(angles) * (2 * bins % size > 0))]
-    return [(plane, wanted, np.asfortranarray(basis)) for plane, wanted, basis in bases]  # spares BLAS a copy
+def _end_to_end(data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The channels as one read-only series, and where each starts in it. A part of a longer array is not copied."""
+    runs_forward = data.strides[0] >= 0 and data.strides[1] == data.itemsize
+    if not (runs_forward and data.dtype == float and data.flags.aligned):
+        data = np.array(data, dtype=float, order="C")
+    starts = np.arange(len(data)) * data.strides[0] // data.itemsize
+    series = np.lib.stride_tricks.as_strided(data, [starts[-1] + data.shape[1]], [data.itemsize], writeable=False)
+    return series, starts
+
+
+def _fill_plainly(spectra: np.ndarray, moments: np.ndarray, segments: Segments, part: slice, bins: slice) -> None:
+    """What `short_fft.fill` does, for any size and without compiling."""
+    size = segments.tapers.shape[1]
+    every_segment = np.lib.stride_tricks.sliding_window_view(segments.series, size)
+    at_once = max(_BUFFER // size, 1)
+    for first in range(part.start, part.stop, at_once):
+        some = slice(first, min(first + at_once, part.stop))
+        samples = every_segment[segments.firsts[some]]
+        with np.errstate(invalid="ignore", over="ignore"):
+            origin = samples[:, 0].copy()
+            samples -= origin[:, None]  # exactly 0 where flat
+            shift = samples.mean(axis=-1)
+            moments[:, some] = origin + shift, np.vecdot(samples, samples) / size - shift**2
+            samples -= (shift if segments.detrend else -origin)[:, None]
+            samples *= segments.tapers[segments.taper_numbers[some]]
+            found = np.fft.rfft(samples)[:, bins].T
+        spectra[:, 0, some], spectra[:, 1, some] = found.real, found.imag
 
 
 @functools.lru_cache(maxsize=32)
@@ -154,74 +131,32 @@ def _tapers(size: int, taper: tuple) -> np.ndarray:
             shapes = np.hanning(size)
         case ("hann_inner",):
             shapes = np.hanning(size + 2)[1:-1]
+        case ("dpss", time_bandwidth, count):
+            shapes = _slepians(size, time_bandwidth, count)
         case _:
-            shapes = _scipy_tapers(size, taper)
+            from scipy.signal import windows
+
+            shapes = windows.tukey(size, 0.5) if taper == ("tukey",) else windows.get_window(taper[0], size)
     return np.atleast_2d(shapes) / np.sqrt((shapes**2).sum())
 
 
-def _scipy_tapers(size: int, taper: tuple) -> np.ndarray:
-    from scipy.signal import windows
+def _slepians(size: int, time_bandwidth: float, count: int) -> np.ndarray:
+    """Periodic, and weighted by their concentration, as in MNE.
 
-    match taper:
-        case ("dpss", time_bandwidth, count):  # periodic and weighted by concentration, as in MNE
-            shapes, ratios = windows.dpss(size, time_bandwidth, count, sym=False, return_ratios=True)
-            return shapes * np.sqrt(ratios)[:, None]
-        case ("tukey",):
-            return windows.tukey(size, 0.5)
-        case _:
-            return windows.get_window(taper[0], size)
-
-
-@kernel
-def _taper(
-    series: np.ndarray,
-    starts: np.ndarray,
-    offsets: np.ndarray,
-    tapers: np.ndarray,
-    detrend: bool,
-    out: np.ndarray,
-    row: int,
-    usable: np.ndarray,
-    offset: np.ndarray,
-) -> None:
-    """Cut, check, centre and taper a channel's windows while each is in the cache; fold if `out` has quarters."""
-    (count, size), windows = tapers.shape, len(starts)
-    tapered = np.empty(size)
-    for window in range(windows):
-        usable[window], offset[window] = True, False
-        for part in range(len(offsets)):
-            start = Index(starts[window] + offsets[part])
-            origin, total, squares = series[start], 0.0, 0.0
-            for i in range(size):
-                total += series[start + Index(i)] - origin
-                squares += (series[start + Index(i)] - origin) ** 2
-            mean = origin + total / size
-            usable[window] &= 0 < squares < np.inf
-            offset[window] |= mean**2 > 25 * (squares / size - (total / size) ** 2)
-            level = mean if detrend else 0.0
-            for k in range(count):
-                target = Index(row + (part * count + k) * windows + window)
-                for i in range(size):
-                    tapered[i] = (series[start + Index(i)] - level) * tapers[k, i]
-                if len(out) == 4:
-                    _fold(tapered, out, target)
-                else:
-                    for i in range(size):
-                        out[0, target, i] = tapered[i]
-        if not usable[window]:
-            out[:, row + window : row + len(offsets) * count * windows : windows] = 0.0
-
-
-@inlined
-def _fold(x: np.ndarray, out: np.ndarray, row: Index) -> None:
-    """Sums of the four samples at which a bin's cosine and sine repeat but for their sign: a quarter of the work.
-
-    The quarters serve the real and the imaginary parts of even bins, then those of odd bins.
+    They are those of `scipy.signal.windows.dpss`, whose package takes over a second to load: the leading eigenvectors
+    of Slepian's tridiagonal matrix.
     """
-    size, half = len(x), len(x) // 2
-    out[0, row, 0] = out[1, row, 0] = x[0] + x[half]
-    out[2, row, 0] = out[3, row, 0] = x[0] - x[half]
-    for i in range(1, out.shape[2]):
-        a, b, c, d = x[Index(i)], x[Index(half + i)], x[Index(half - i)], x[Index(size - i)]
-        out[0, row, Index(i)], out[1, row, Index(i)] = (a + b) + (c + d), (a + b) - (c + d)
-        out[2, row, Index(i)], out[3, row, Index(i)] = (a - b) - (c - d), (a - b) + (c - d)
+    from scipy.linalg import eigh_tridiagonal
+
+    times, bandwidth = np.arange(size + 1), time_bandwidth / (size + 1)
+    diagonal = (size / 2 - times) ** 2 * np.cos(2 * np.pi * bandwidth)
+    beside = times[1:] * times[:0:-1] / 2
+    _, vectors = eigh_tridiagonal(diagonal, beside, select="i", select_range=(size + 1 - count, size))
+    in_band = 2 * bandwidth * np.sinc(2 * bandwidth * np.r_[times, times[:0:-1]])  # the ideal low-pass, lag by lag
+    shapes = []
+    for order, shape in enumerate(vectors.T[::-1]):
+        # By convention an even taper has a positive sum, and an odd one starts with a positive lobe.
+        telling = shape[shape**2 > max(1e-7, 1 / len(shape))][0] if order % 2 else shape.sum()
+        concentration = np.fft.irfft(abs(np.fft.rfft(shape, len(in_band))) ** 2, len(in_band)) @ in_band
+        shapes.append(np.copysign(np.sqrt(concentration), telling) * shape[:-1])
+    return np.array(shapes)

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from eegframe.dsp.cross_kernels import corrected_lag_indices, cross_sums, power_sums
+from eegframe.dsp.cross_kernels import cross_sums, power_sums
+from eegframe.dsp.phase_lags import corrected_lag_indices, lag_sums
 from eegframe.dsp.spectra import Transform
 
 TRANSFORMS = [
@@ -57,3 +58,53 @@ def test_corrected_indices_follow_their_definition_with_repeated_rotations(taper
         expected += weight * (indices[0] - indices[1:].mean(axis=0))
     found = corrected_lag_indices(planes, np.array([3]), np.array([1]), members, shifts, weights)
     np.testing.assert_allclose(found[:, 0], expected)
+
+
+@pytest.mark.parametrize("windows", [1, 7, 8, 29])
+@pytest.mark.parametrize("reach", [0, 3])
+def test_lag_sums_follow_their_definition(windows, reach):
+    rng = np.random.default_rng(windows)
+    planes, overlaps = rng.normal(size=(2, 2, 3, 2, windows)), rng.integers(0, 2, (reach, windows))
+    lags = (complex_of(planes)[:, 2] * complex_of(planes)[:, 0].conj()).imag.sum(axis=1)
+    shared = np.eye(windows)
+    for distance, row in enumerate(overlaps, 1):
+        shared += 2 * row[:, None] * np.eye(windows, k=distance)
+    squares = [np.einsum("fv,vw,fw->f", part, shared, part) for part in (lags, abs(lags))]
+    expected = np.column_stack([lags.sum(axis=1), abs(lags).sum(axis=1), *squares])
+    np.testing.assert_allclose(lag_sums(planes, np.array([2]), np.array([0]), overlaps)[:, 0], expected)
+
+
+@pytest.mark.parametrize("windows", range(1, 10))
+def test_compiled_cross_sums_take_any_pairs_and_number_of_windows(windows):
+    rng = np.random.default_rng(windows)
+    planes, (first, second) = rng.normal(size=(3, 2, 8, 1, windows)), rng.integers(0, 8, (2, 5 * windows))
+    expected = (complex_of(planes)[:, first] * complex_of(planes)[:, second].conj()).sum(axis=(2, 3))
+    np.testing.assert_allclose(cross_sums(planes, first, second, compiled=True), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(("size", "time_bandwidth", "count"), [(500, 2, 3), (201, 4, 7), (16, 1, 2), (64, 2.5, 1)])
+def test_tapers_are_scipys_slepians_weighted_by_concentration(size, time_bandwidth, count):
+    shapes, ratios = signal.windows.dpss(size, time_bandwidth, count, sym=False, return_ratios=True)
+    shapes = shapes * np.sqrt(ratios)[:, None]
+    data = np.random.default_rng(0).normal(size=(1, size))
+    transform = Transform(size, size, detrend=False).multitaper(time_bandwidth, count)
+    found = complex_of(transform.apply(data, np.array([0]), slice(0, size // 2)).planes)[:, 0, :, 0]
+    np.testing.assert_allclose(found.T, np.fft.rfft(data * shapes / np.linalg.norm(shapes))[:, : size // 2], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "rearrange",
+    [
+        lambda x: x[::2, 100:],
+        lambda x: x[::-1],
+        lambda x: x[:, ::-2],
+        lambda x: np.broadcast_to(x[0], x.shape),
+        lambda x: x.astype(np.float32),
+        np.asfortranarray,
+    ],
+)
+def test_the_layout_of_the_samples_in_memory_changes_nothing(rearrange):
+    data, transform = rearrange(np.random.default_rng(0).normal(size=(4, 1000))), Transform(200, 100)
+    arguments = transform.starts(data.shape[1]), slice(0, 101)
+    expected = transform.apply(np.array(data, dtype=float, order="C"), *arguments)
+    np.testing.assert_array_equal(transform.apply(data, *arguments).planes, expected.planes)

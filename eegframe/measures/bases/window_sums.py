@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from eegframe.bands import Bands, as_bands, bands_setting, in_band
+from eegframe.dsp.compiled import read_only
 from eegframe.dsp.spectra import Transform
 from eegframe.errors import DataError, MeasureError, listing
 from eegframe.measures.bases.measure import Arrays, Measure, Outputs, PairMeasure
@@ -130,6 +131,7 @@ class SpectralMeasure(Measure):
                     spectra = run.spectra(windows, totals, carried, last=windows is blocks[-1])
                     counts = {"n": spectra.counts()} if number == 0 else {}
                     self._add(sums, self.accumulate(spectra) | counts, more_follow=len(blocks) > 1)
+                    del spectra  # the next block can then use the same memory, which is still in the cache
             values.n[row] = sums["n"]
             values.put(row, self.from_sums(sums, run.bins, selection.sites))
         run.explain()
@@ -178,12 +180,10 @@ class _Run:
         planes, usable, offset = self.transformer.coefficients(windows.keys, self.range)
         valid = usable & windows.good
         self._report_losses(windows, valid)
-        planes = np.ascontiguousarray(planes if windows.good.all() else planes * valid[:, None]).view()
-        planes.flags.writeable = False
+        planes = read_only(planes if windows.good.all() else planes * valid[:, None])
         self.offsets += (np.where(offset, 1, -1) * valid).sum(axis=1)
-        return Spectra(
-            planes, valid, windows.keys, windows.groups, self.selection.sites, self.bins, totals, carried, last
-        )
+        sites, compiled = self.selection.sites, self.transformer.transform.compiled
+        return Spectra(planes, valid, windows.keys, windows.groups, sites, self.bins, totals, carried, last, compiled)
 
     def _report_losses(self, windows: Windows, valid: np.ndarray) -> None:
         """The time of good windows that are flat or incomplete, unless a usable window covers it."""

@@ -37,7 +37,6 @@ class FixedWindows:
         if self._held:
             joined = zip(self._held, (planes, valid, starts), strict=True)
             planes, valid, starts = (np.concatenate(parts, axis=-1) for parts in joined)
-        planes.flags.writeable = False  # one compiled version serves all callers
         first, second = spectra.sites.first, spectra.sites.second
         needed = np.zeros(len(starts), dtype=bool)
         for pairs in self._alike(valid, first, second):

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import attrs
 import numpy as np
 
-from eegframe.dsp.histograms import binned, entropy, joint_entropies, proposed_bins
+from eegframe.dsp.histograms import binned, joint_entropies, proposed_bins
 from eegframe.dsp.surrogates import z_and_p
 from eegframe.measures.bases.measure import PairMeasure
 from eegframe.measures.engine.selection import Selection, Values
@@ -93,11 +93,11 @@ class MutualInformation(PairMeasure):
     def _pair(self, x: "_Series", y: "_Series", lengths: np.ndarray, draws: np.ndarray, in_order: bool) -> dict:
         """The channel that is later by name is the one shifted, so that the order of channels moves no surrogate."""
         bins = max(math.ceil(min((x.bins + y.bins) / 2, MOST_BINS)), 2)
-        codes = [binned(series.data, series.low, series.high, bins) for series in (x, y)]
+        first_bins, second_bins = (binned(series.data, series.low, series.high, bins) for series in (x, y))
         shifts = np.vstack([np.zeros(len(lengths)), draws * lengths]).astype(np.int64)
-        fixed, moved = codes if in_order else codes[::-1]
-        first, second = map(entropy, codes)
-        joint = joint_entropies(fixed, moved, bins, np.r_[0, np.cumsum(lengths)], shifts)
+        fixed, moved = (first_bins, second_bins) if in_order else (second_bins, first_bins)
+        first, second = first_bins.entropy(), second_bins.entropy()
+        joint = joint_entropies(fixed, moved, np.r_[0, np.cumsum(lengths)], shifts)
         observed, shifted = joint[0], joint[1:]
         mi = first + second - observed
         found = {"mi": mi, "entropy1": first, "entropy2": second, "joint_entropy": observed, "bins": bins}

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from eegframe.bands import Bands, as_bands
-from eegframe.dsp.cross_kernels import slope_jackknife
+from eegframe.dsp.phase_slopes import slope_jackknife
 from eegframe.dsp.spectra import Transform
 from eegframe.errors import SettingsError
 from eegframe.measures.bases.grid import Numbers, as_array
@@ -104,7 +104,7 @@ class PhaseSlopeIndex(CrossSpectralMeasure):
             cross = spectra.cross()
             return {"spectra": np.stack([cross.real, cross.imag, *spectra.power()], axis=1)}
         moments, net = slope_jackknife(
-            np.ascontiguousarray(spectra.planes.transpose(2, 4, 3, 1, 0)),
+            spectra.planes.transpose(2, 4, 3, 1, 0),
             spectra.window_power,
             spectra.valid,
             sites.first,

@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from eegframe.dsp.cross_kernels import corrected_lag_indices, lag_sums
+from eegframe.dsp.phase_lags import corrected_lag_indices, lag_sums
 from eegframe.dsp.spectra import Transform
-from eegframe.dsp.threads import in_threads
 from eegframe.errors import SettingsError
 from eegframe.measures.bases.measure import Arrays
 from eegframe.measures.bases.window_sums import CrossSpectralMeasure
@@ -103,38 +102,21 @@ class WPLI(CrossSpectralMeasure):
 
     def accumulate(self, spectra: Spectra) -> Arrays:
         """The sums of I and |I|, and the corrected values of the windows that this block completes."""
-        sites, freqs = spectra.sites, len(spectra.bins.freqs)
         overlaps = _overlaps(spectra, self.transform(spectra.bins.sfreq))
-
-        def run(bins: slice) -> np.ndarray:
-            return lag_sums(spectra.planes[bins], sites.first, sites.second, overlaps)
-
-        lags = np.concatenate(in_threads(run, freqs, freqs * len(sites) * len(spectra.starts)))
+        lags = lag_sums(spectra.planes, spectra.sites.first, spectra.sites.second, overlaps)
         sums = {"lags": lags, "power": spectra.channel_power()}
         return sums | ({"corrected": self._corrected(spectra)} if self.surrogates else {})
 
     def _corrected(self, spectra: Spectra) -> np.ndarray:
         """Pair x frequency: the windows' corrected values, each times the segments that it stands for."""
-        sites, sfreq, freqs = spectra.sites, spectra.bins.sfreq, len(spectra.bins.freqs)
+        sites, transform = spectra.sites, self.transform(spectra.bins.sfreq)
         dealer = spectra.carried.setdefault("windows", FixedWindows(self._window_size(), len(sites)))
-        groups = list(dealer.deal(spectra))
-        transform = self.transform(sfreq)
-        shifts = [self._shifts(group.starts, transform) for group in groups]
-        (first, second), sums = sites.by_name(), np.zeros((freqs, len(sites)))
-
-        def run(bins: slice) -> None:
-            for group, own_shifts in zip(groups, shifts, strict=True):
-                sums[bins, group.pairs] = corrected_lag_indices(
-                    group.planes[bins],
-                    first[group.pairs],
-                    second[group.pairs],
-                    group.members,
-                    own_shifts,
-                    group.weights,
-                )
-
-        in_threads(run, freqs, self.surrogates * freqs * len(sites) * len(spectra.starts))
-        return sums.T
+        first, second = sites.by_name()
+        sums = np.zeros((len(sites), len(spectra.bins.freqs)))
+        for pairs, planes, members, starts, weights in dealer.deal(spectra):
+            shifts = self._shifts(starts, transform)
+            sums[pairs] = corrected_lag_indices(planes, first[pairs], second[pairs], members, shifts, weights).T
+        return sums
 
     def _window_size(self) -> int:
         """In segments. It is worked out in seconds, so that rounding to samples cannot make it differ by rate."""

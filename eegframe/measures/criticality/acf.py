@@ -16,6 +16,8 @@ from eegframe.measures.engine.sites import Sites
 from eegframe.results.outputs import Output
 from eegframe.settings import Positive
 
+_FEW_LAGS = 40  # up to here, multiplying out each lag is quicker than two FFTs
+
 
 @attrs.frozen(kw_only=True)
 class ACF(ChannelMeasure):
@@ -91,7 +93,7 @@ class ACF(ChannelMeasure):
         curves = np.full((*batch.data.shape[:2], len(self.bands), len(lags)), np.nan)
         for out, epoch in zip(curves, batch.data, strict=True):
             for band, signal in band_signals(epoch, batch.margin, self.bands, batch.sfreq):
-                out[:, band] = _autocorrelation(np.sqrt(signal.real**2 + signal.imag**2), lags)
+                out[:, band] = _autocorrelation(abs(signal), lags)
         return {"acf1": curves[..., 0], "acf_at": curves[..., 1], "acf": curves[..., 2:]}
 
     def finish(self, values: Arrays, sites: Sites, sfreq: float) -> Arrays:
@@ -106,8 +108,18 @@ class ACF(ChannelMeasure):
 def _autocorrelation(series: np.ndarray, lags: np.ndarray) -> np.ndarray:
     """Channel x lag. The lags are in samples, and are interpolated where they are not whole."""
     whole, fraction = lags.astype(int), lags % 1
-    size = fft.next_fast_len(series.shape[-1] + whole.max() + 1, real=True)
-    spectrum = fft.rfft(series - series.mean(axis=-1, keepdims=True), size)
-    sums = fft.irfft(spectrum.real**2 + spectrum.imag**2, size)
-    curve = ((1 - fraction) * sums[:, whole] + fraction * sums[:, whole + 1]) / sums[:, :1]
+    needed, places = np.unique([0, *whole, *(whole + (fraction > 0))], return_inverse=True)
+    sums = _lagged_products(series - series.mean(axis=-1, keepdims=True), needed)
+    below, above = np.split(sums[:, places[1:]], 2, axis=1)
+    curve = ((1 - fraction) * below + fraction * above) / sums[:, :1]
     return np.where(lags <= series.shape[-1] / 2, curve, np.nan)
+
+
+def _lagged_products(series: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """Channel x lag: the sum of x(t) x(t + lag)."""
+    samples = series.shape[-1]
+    if len(lags) <= _FEW_LAGS:
+        return np.column_stack([np.vecdot(series[:, lag:], series[:, : max(samples - lag, 0)]) for lag in lags])
+    size = fft.next_fast_len(samples + lags.max(), real=True)
+    spectrum = fft.rfft(series, size)
+    return fft.irfft(spectrum.real**2 + spectrum.imag**2, size)[:, lags]

@@ -1,5 +1,6 @@
 """From the clean signal of one period to its avalanches, a window at a time."""
 
+import functools
 import zlib
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -57,6 +58,8 @@ class Excursions:
         alive = np.zeros(len(columns), dtype=bool)
         for window in self._windows(epochs, columns):
             alive |= usable(window.means)
+            if alive.all():
+                break
         return columns[alive]
 
     def _windows(self, epochs: np.ndarray, columns: np.ndarray) -> Iterator[_Window]:
@@ -70,8 +73,8 @@ class Excursions:
             stop = int(first + whole_bins * self.samples)
             for start in range(first, stop, size):
                 data = table.recording.source.read(names, segment, start, min(start + size, stop))
-                means = np.mean([data[:, i :: self.samples] for i in range(self.samples)], axis=0)
-                yield _Window(number, segment, start, means)
+                sums = functools.reduce(np.add, [data[:, i :: self.samples] for i in range(self.samples)])
+                yield _Window(number, segment, start, sums / self.samples)
 
     def _onset(self, window: _Window) -> float:
         segment_start, _ = self.selection.recording.segments[window.segment]
@@ -107,7 +110,8 @@ class Excursions:
     def _rotate(self, z: np.ndarray, seed: int, window: int) -> None:
         for row, column in enumerate(self.columns.tolist()):
             name = zlib.crc32(self.selection.channels[column].name.encode())  # not its position, which may change
-            z[row] = np.roll(z[row], np.random.default_rng([seed, window, name]).integers(z.shape[1]))
+            cut = z.shape[1] - np.random.default_rng([seed, window, name]).integers(z.shape[1])
+            z[row] = np.concatenate([z[row, cut:], z[row, :cut]])
 
     def _events(self, origin: float, activity: np.ndarray, peak: np.ndarray) -> np.ndarray:
         """One that touches an end of the stretch may go on beyond it, and is dropped."""

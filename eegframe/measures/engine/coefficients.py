@@ -93,6 +93,7 @@ class Spectra:
         totals: On a second pass, the sums of the first.
         carried: A place for whatever the measure must keep from one block of a period or epoch to the next.
         last: Whether this is the last block of the period or epoch.
+        compiled: Whether the recording is long enough to repay compiled loops. It changes values only by rounding.
 
     Example:
         >>> import attrs
@@ -117,6 +118,7 @@ class Spectra:
     totals: Mapping[str, np.ndarray]
     carried: dict[str, Any] = attrs.field(factory=dict)
     last: bool = True
+    compiled: bool = False
 
     def counts(self) -> np.ndarray:
         """For each site, the windows that are valid in both its channels."""
@@ -125,7 +127,7 @@ class Spectra:
 
     def cross(self) -> np.ndarray:
         """Pair x frequency: X conj(Y), summed over windows. Its phase is positive where `ch1` leads."""
-        return cross_sums(self.planes, self.sites.first, self.sites.second).T
+        return cross_sums(self.planes, self.sites.first, self.sites.second, self.compiled).T
 
     def channel_power(self) -> np.ndarray:
         """Channel x frequency: |X|^2, summed over the channel's valid windows."""

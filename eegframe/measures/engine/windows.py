@@ -123,7 +123,9 @@ class Transformer:
             ahead, new = self.keys >= keys[0], np.setdiff1d(keys, self.keys, assume_unique=True)
             if ahead.any() and self.keys[-1] - keys[-1] > keys[-1] - keys[0] + self.transform.length:
                 ahead, new = np.zeros_like(ahead), keys  # a jump back in time: what is known is far off
-            parts = [_take(known, ahead) for known in self.known if ahead.any()] + list(self._compute(new))
+            parts = [_take(known, ahead) for known in self.known if ahead.any()]
+            self.known = []  # frees memory for the new windows
+            parts += self._compute(new)
             self.keys = np.r_[self.keys[ahead], new]
             order = np.argsort(self.keys)
             self.keys, self.known = self.keys[order], [_take(_joined(parts), order)]

@@ -6,7 +6,6 @@ from typing import Literal
 
 import attrs
 import numpy as np
-from scipy import special
 
 from eegframe.bands import in_band
 from eegframe.dsp.spectra import Transform
@@ -63,6 +62,8 @@ def _median_bias(count: int, tapers: int) -> float:
     """
     if count < 3:
         return 1.0
+    from scipy import special
+
     ranks = np.array([[(count + 1) // 2], [count // 2 + 1]])  # the two middle values; the same one for an odd count
     quantiles = special.betaincinv(ranks, count + 1 - ranks, (np.arange(256) + 0.5) / 256)
     return float(special.gammaincinv(tapers, quantiles).mean() / tapers)
