@@ -78,7 +78,7 @@ def write_sleep(folder, people, hours=8):
 
 
 def write_long_nights(folder, hours):
-    write_sleep(folder, 2, hours)
+    write_sleep(folder, 3, hours)  # the fewest people that its analyses take
 
 
 def write_quality(folder, count):
@@ -120,7 +120,7 @@ CASES = {
     "emergence": Case(write_emergence, (3,), "{:g} h, 16 channels at 500 Hz: the emergence study's measures"),
     "cohort": Case(write_cohort, (1500, 15000), "{:,g} recordings of 4 s"),
     "sleep": Case(write_sleep, (4, 40), "the sleep template: {:g} people, two nights of 8 h each"),
-    "nights": Case(write_long_nights, (8, 80), "the sleep template: 2 people, two nights of {:g} h each"),
+    "nights": Case(write_long_nights, (8, 80), "the sleep template: 3 people, two nights of {:g} h each"),
     "detectors": Case(write_two_channels, (8, 80), "five detectors: {:g} h, 2 channels at 200 Hz", DETECTORS),
     "quality": Case(write_quality, (10, 100), "pages of quality control: {:g} recordings of 10 min"),
     "viewer": Case(write_night, (8, 80), "the viewer: {} h, 3 channels at 100 Hz", VIEWER),

@@ -11,8 +11,8 @@ from eegframe.dsp.compiled import Index, kernel
 from eegframe.dsp.long_arrays import LongArray, nearby
 from eegframe.dsp.threads import in_order
 
-_AT_ONCE = 1 << 17  # samples transformed per call: few enough to stay in the processor's fast caches
-_FEWEST_FRAMES = 4  # the FFT works on several frames in one vector
+_AT_ONCE = 1 << 18  # samples transformed per call: few enough to stay in the processor's caches
+_FRAMES_IN_A_VECTOR = 4  # the FFT works on several frames together, and is slower on any that are left over
 
 
 @functools.lru_cache(maxsize=64)
@@ -51,7 +51,7 @@ class FilterBank:
         if size not in self._by_size:
             self._by_size[size] = [_Filter(taps, size, self.step) for taps in self.taps]
         mean, hop = series.mean, size - 2 * self.margin
-        at_once = max(_AT_ONCE // size, _FEWEST_FRAMES) * hop
+        at_once = math.ceil(_AT_ONCE / size / _FRAMES_IN_A_VECTOR) * _FRAMES_IN_A_VECTOR * hop
         inner = slice(self.margin // self.step, (self.margin + hop) // self.step)
 
         def filtered(first: int) -> list[np.ndarray]:
@@ -78,8 +78,11 @@ class FilterBank:
 def _padded(series: LongArray, first: int, past: int) -> np.ndarray:
     """A range of a series, with its mean beyond its ends."""
     present = series[max(first, 0) : past]
-    before, after = np.full(max(-first, 0), series.mean), np.full(max(past - len(series), 0), series.mean)
-    return np.concatenate([before, present, after]) if len(before) or len(after) else present
+    if len(present) == past - first:
+        return present
+    padded = np.full(past - first, series.mean)
+    padded[max(-first, 0) :][: len(present)] = present
+    return padded
 
 
 class _Filter:

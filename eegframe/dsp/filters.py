@@ -151,7 +151,9 @@ def butterworth(low: float | None, high: float | None, order: int, sfreq: float)
 
 def settling(sos: np.ndarray, tolerance: float = 1e-10) -> int:
     """Samples until the slowest pole has decayed to `tolerance`."""
-    radius = max(abs(np.roots(section[3:])).max(initial=0.1) for section in sos)
+    linear, constant = sos[:, 4] / sos[:, 3], sos[:, 5] / sos[:, 3]
+    root = np.sqrt((linear**2 - 4 * constant).astype(complex))
+    radius = abs(np.concatenate([-linear + root, -linear - root]) / 2).max(initial=0.1)
     samples = int(np.log(tolerance) / np.log(min(radius, 1 - 1e-12))) + 2 * len(sos)
     if samples > _MAX_TAPS:
         raise SettingsError(f"This filter would ring for {samples:,} samples. Raise its edge, or resample first.")

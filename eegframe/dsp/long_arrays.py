@@ -15,7 +15,7 @@ from numpy.typing import DTypeLike
 
 from eegframe.errors import FileError
 
-_BLOCK = 1 << 16  # values worked on at once: few enough to stay in the processor's fast caches
+_BLOCK = 1 << 17  # values worked on at once: few enough to stay in the processor's caches
 _IN_MEMORY = 64 << 20  # bytes of one array: nine hours at 256 Hz
 
 
@@ -47,6 +47,8 @@ class LongArray:
 
     def part(self, first: int, past: int) -> "LongArray":
         """A range of this array, which shares its values."""
+        if (first, past) == (0, self._length):
+            return self  # with its mean, if that is known
         return LongArray(self._store, self._first + first, past - first)
 
     def whole(self) -> np.ndarray:
@@ -83,8 +85,8 @@ class LongArray:
 
     @functools.cached_property
     def mean(self) -> float:
-        """The mean of all values."""
-        return sum(block.sum() for block in self.blocks()) / self._length
+        """The mean of all values, or NaN if there are none."""
+        return sum(block.sum() for block in self.blocks()) / self._length if self._length else np.nan
 
 
 def nearby(firsts: np.ndarray, pasts: np.ndarray) -> Iterator[tuple[slice, slice]]:

@@ -29,6 +29,7 @@ class DiskCache:
         return DiskCache, (self.recording, None)  # another process cannot count on this one's file
 
     def read(self, names: Sequence[str], segment: int, start: int, stop: int) -> np.ndarray:
+        """Channel x time. A channel is stored whole when it is first asked for."""
         data = np.empty((len(names), stop - start))
         for name in names:
             if (name, segment) not in self.offsets:

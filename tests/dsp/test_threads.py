@@ -33,6 +33,15 @@ def test_one_long_channel_is_searched_by_several_threads_to_the_same_events(monk
     pd.testing.assert_frame_equal(*found)
 
 
+def test_threads_keep_the_order_and_run_only_a_few_parts_ahead(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "3")
+    started = []
+    for expected, part in enumerate(threads.in_order(lambda part: started.append(part) or part, range(40), 1 << 30)):
+        assert part == expected
+        assert len(started) <= expected + 7
+    assert sorted(started) == list(range(40))
+
+
 def test_fooof_in_two_processes_gives_the_fits_of_one(monkeypatch):
     freqs = np.arange(2, 40, 0.5)
     spectra = freqs ** -np.linspace(1, 2, 4)[:, None] * (1 + np.exp(-((freqs - 10) ** 2) / 4))

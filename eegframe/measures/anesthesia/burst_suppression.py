@@ -114,8 +114,9 @@ class BurstSuppression(EventDetector):
             trace.drop(dead | Intervals(np.column_stack([start, stop])[no_signal]))
 
             suppressed = ~no_signal
-            if self.contrast and not len(marked):
-                suppressed &= (depth < self.silence) | (levels.bursts_beside(spans) >= self.contrast * depth)
+            doubtful = suppressed & (depth >= self.silence)
+            if self.contrast and not len(marked) and doubtful.any():
+                suppressed[doubtful] = levels.bursts_beside(spans[doubtful]) >= self.contrast * depth[doubtful]
             yield {"onset": start[suppressed], "duration": (stop - start)[suppressed]}
 
     def _marked(self, trace: Trace) -> Intervals:

@@ -12,6 +12,7 @@ from eegframe.measures.bases.measure import Arrays, Measure, Outputs
 from eegframe.measures.engine.selection import Selection, Values
 from eegframe.measures.engine.traces import Trace
 from eegframe.recordings.recording import Recording
+from eegframe.recordings.timeline.clock import TOLERANCE
 from eegframe.recordings.timeline.intervals import Intervals
 from eegframe.results.outputs import Nuisance, Output, combine
 
@@ -107,20 +108,26 @@ class EventDetector(Measure):
     def evaluate(self, selection: Selection, values: Values) -> None:
         """Find each channel's events, and summarise them for each row."""
         tables = []
-        for column, channel in enumerate(selection.channels):
-            trace = Trace(selection, column)
-            found = self._table(self.find(trace) if len(trace.selected) else iter(()))
-            if not self.cut_events:
-                found = _rows(found, trace.selected.covers(found["onset"], found["onset"] + found["duration"]))
-            for row, examined, epochs in trace.rows():
-                events = _cut(found, examined) if self.cut_events else _within(found, examined)
-                values.n[row, column] = len(epochs)
-                values.put(row, self._by_kind(events, examined, trace), column)
-                tables.append((epochs[0], channel.name, events))
-            values.notes += trace.notes
-            if trace.details:
-                values.details[channel.name] = trace.details
+        for column in range(len(selection.channels)):
+            tables += self._evaluate_channel(Trace(selection, column), column, values)
         values.events = event_table(tables, self._table(iter(())), selection)
+
+    def _evaluate_channel(self, trace: Trace, column: int, values: Values) -> list[tuple[int, str, Arrays]]:
+        """Fill one channel's values, and give its parts of the table of events. Its signal is let go afterwards."""
+        found = self._table(self.find(trace) if len(trace.selected) else iter(()))
+        if not self.cut_events:
+            found = _rows(found, trace.selected.covers(found["onset"], found["onset"] + found["duration"]))
+        latest_stop, parts = np.maximum.accumulate(found["onset"] + found["duration"]), []
+        for row, examined, epochs in trace.rows():
+            near = _rows(found, _near(found["onset"], latest_stop, examined))
+            events = _cut(near, examined) if self.cut_events else _within(near, examined)
+            values.n[row, column] = len(epochs)
+            values.put(row, self._by_kind(events, examined, trace), column)
+            parts.append((epochs[0], trace.channel.name, events))
+        values.notes += trace.notes
+        if trace.details:
+            values.details[trace.channel.name] = trace.details
+        return parts
 
     def _by_kind(self, events: Arrays, examined: Intervals, trace: Trace) -> Mapping[str, Any]:
         for name, kinds in self.kinds().items():
@@ -150,8 +157,14 @@ class EventDetector(Measure):
         return list(Measure.declared(self))
 
 
-def _rows(events: Arrays, picker: np.ndarray) -> Arrays:
+def _rows(events: Arrays, picker: np.ndarray | slice) -> Arrays:
     return {name: column[picker] for name, column in events.items()}
+
+
+def _near(onsets: np.ndarray, latest_stop: np.ndarray, examined: Intervals) -> slice:
+    """The events that may touch some time, so that each of many epochs need not go through all of the night's."""
+    start, stop = examined.starts.min(initial=np.inf), examined.stops.max(initial=-np.inf)
+    return slice(np.searchsorted(latest_stop, start - TOLERANCE), np.searchsorted(onsets, stop + TOLERANCE))
 
 
 def _within(events: Arrays, examined: Intervals) -> Arrays:

@@ -67,7 +67,8 @@ class ChannelStore:
         flat = long_runs(_repeats(samples), least) + np.array([0, 1])
         marked = Intervals([(start, start + len(samples) / self.sfreq)]) & self.marked
         dropped = np.vstack([flat, sample_at(marked.bounds - start, self.sfreq)])
-        present = long_runs(np.isfinite(block) for block in samples.blocks())
+        is_complete = np.isfinite(samples.mean)  # the filters need the mean anyway
+        present = [(0, len(samples))] if is_complete else long_runs(map(np.isfinite, samples.blocks()))
         alive = (Intervals(present) - Intervals(dropped)).bounds.astype(np.int64)
         signal = {start + first / self.sfreq: samples.part(first, past) for first, past in alive.tolist()}
         return Segment(signal, Intervals(start + flat / self.sfreq))

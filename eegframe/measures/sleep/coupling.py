@@ -173,7 +173,7 @@ class _SlowBand:
     def wave_of(self, times: np.ndarray) -> np.ndarray:
         """The index of the wave that holds each time, or -1."""
         index = np.searchsorted(self.starts, times, side="right") - 1
-        return np.where(times <= np.r_[self.stops, -np.inf][index], index, -1)
+        return np.where(times <= self.stops[index], index, -1) if len(self.stops) else index
 
     def null(
         self, peaks: np.ndarray, inside: np.ndarray, examined: Intervals, count: int, rng: np.random.Generator

@@ -130,11 +130,11 @@ class Spindles(EventDetector):
 
     def _spans(self, power: "_Power", rate: float) -> np.ndarray:
         """The (start, stop) of each spindle, in fractional samples."""
-        cores = _above(power.values, self.core_threshold * power.baseline)
-        core_starts = cores[np.diff(cores).ravel() > self.core_duration * rate, 0]
-        spans = _above(power.values, self.edge_threshold * power.baseline)
-        with_a_core = np.unique(np.searchsorted(spans[:, 0], core_starts, side="right") - 1)
         shortest, longest = (seconds * rate for seconds in self.duration)
+        cores = power.above(self.core_threshold, self.core_duration * rate)
+        core_starts = cores[np.diff(cores).ravel() > self.core_duration * rate, 0]
+        spans = power.above(self.edge_threshold, self.core_duration * rate)
+        with_a_core = np.unique(np.searchsorted(spans[:, 0], core_starts, side="right") - 1)
         starts: list[float] = []
         stops: list[float] = []
         for start, stop in spans[with_a_core].tolist():
@@ -153,6 +153,19 @@ class _Power(NamedTuple):
 
     values: LongArray
     baseline: float
+
+    def above(self, multiple: float, shortest: float) -> np.ndarray:
+        """Where the power crosses a multiple of the baseline upwards and then downwards.
+
+        The crossings lie between samples, so that durations are free of the rate. Spans that cannot last `shortest`
+        samples are left out.
+        """
+        level = multiple * self.baseline
+        inside = long_runs((block > level for block in self.values.blocks()), shortest - 1) - np.array([0, 1])
+        outside = (inside + np.array([-1, 1])).clip(0, len(self.values) - 1)
+        high, low = self.values.take(inside), self.values.take(outside)
+        share = np.nan_to_num((high - level) / (high - low), posinf=0)
+        return inside + (outside - inside) * share
 
     def rise(self, spans: np.ndarray) -> np.ndarray:
         """The mean power in each span, as a multiple of the baseline."""
@@ -210,12 +223,3 @@ def _band_filters(freq: float, sfreq: float) -> tuple[np.ndarray, np.ndarray]:
     for_amplitude = kaiser_band(freq - 2, freq + 2, sfreq, 0.02, 4)
     for_frequency = kaiser_band(freq - 3, freq + 3, sfreq, 0.02, 2)
     return analytic_taps(for_amplitude), analytic_taps(for_frequency)
-
-
-def _above(x: LongArray, level: float) -> np.ndarray:
-    """Where x crosses the level upwards and then downwards, between samples, so that durations are free of the rate."""
-    inside = long_runs(block > level for block in x.blocks()) - np.array([0, 1])
-    outside = (inside + np.array([-1, 1])).clip(0, len(x) - 1)
-    above, below = x.take(inside), x.take(outside)
-    share = np.nan_to_num((above - level) / (above - below), posinf=0)
-    return inside + (outside - inside) * share
