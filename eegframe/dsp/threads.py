@@ -7,7 +7,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -27,13 +27,16 @@ def thread_count() -> int:
 
 def one_blas_thread() -> AbstractContextManager:
     """BLAS threads within ours would multiply, and they keep spinning on the cores after each small product."""
-    return _libraries("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
+    blas = _libraries("scipy.linalg" in sys.modules)
+    if all(library.num_threads == 1 for library in blas.lib_controllers):
+        return nullcontext()
+    return blas.limit(limits=1)
 
 
 @functools.cache
 def _libraries(with_scipy: bool) -> ThreadpoolController:
     """The search is slow, and is repeated only once SciPy has brought a BLAS of its own."""
-    return ThreadpoolController()
+    return ThreadpoolController().select(user_api="blas")
 
 
 def in_threads(work: Callable[[slice], _Value], count: int, size: int, step: int = 1) -> list[_Value]:

@@ -5,6 +5,7 @@ the fastest rate. edfio, pyedflib and MNE are the references in the tests.
 """
 
 import datetime
+import itertools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -82,7 +83,7 @@ def _pieces(header: Header, stamps: np.ndarray | None, sfreq: float, notes: list
         return whole, 0.0
     stamps = np.full(header.records, np.nan) if stamps is None else stamps
     tolerance = max(0.5 / sfreq, 1e-4)  # writers round their stamps
-    jumps = np.diff(stamps) - header.record_duration
+    jumps = stamps[1:] - stamps[:-1] - header.record_duration
     if np.isnan(stamps).any() or (jumps < -tolerance).any():
         if header.discontinuous:
             record = int(np.argmax(np.isnan(stamps) | np.r_[False, jumps < -tolerance])) + 1
@@ -92,15 +93,17 @@ def _pieces(header: Header, stamps: np.ndarray | None, sfreq: float, notes: list
             )
         notes.append("Some record time stamps are missing or out of order; the file is marked continuous and read so.")
         return whole, float(stamps[0]) if 0 <= stamps[0] < 1 else 0.0
-    firsts = np.r_[0, np.flatnonzero(jumps > tolerance) + 1]
+    firsts = [0, *(np.flatnonzero(jumps > tolerance) + 1).tolist()]
     limits.within(len(firsts), limits.SEGMENTS, "segments", name)
     limits.within(abs(stamps).max(), limits.SECONDS, "seconds", name)
     if len(firsts) > 1 and not header.discontinuous:
         notes.append("The file is marked continuous, but its time stamps show gaps; the stamps were followed.")
     if (drift := abs(jumps[jumps <= tolerance].sum())) > 2 * tolerance:
         notes.append(f"The record time stamps drift {drift:.3g} s from the sample count, which was followed.")
-    durations = np.diff(firsts, append=header.records) * header.record_duration
-    return place((stamps[firsts] - stamps[0]).tolist(), durations.tolist()), float(stamps[0])
+    durations = [
+        (past - first) * header.record_duration for first, past in itertools.pairwise([*firsts, header.records])
+    ]
+    return place((stamps[firsts] - stamps[0]).tolist(), durations), float(stamps[0])
 
 
 def _status_events(header: Header, signal: Signal, sfreq: float, pieces: Sequence[Piece]) -> Annotations:

@@ -75,6 +75,7 @@ def _only_stamps(texts: np.ndarray) -> np.ndarray:
     """Which texts are a time stamp alone. Most differ from the one before only in their digits, so few are matched."""
     beginnings = texts.astype(f"S{_STAMP_BYTES}")
     forms = np.frombuffer(beginnings.tobytes().translate(_DIGITS_AS_ZEROS), beginnings.dtype)
-    changes = np.flatnonzero(np.r_[True, forms[1:] != forms[:-1]])
-    matches = [bool(_ONLY_STAMP.fullmatch(form)) for form in forms[changes].tolist()]
-    return np.repeat(matches, np.diff(changes, append=len(texts))) & (np.strings.str_len(texts) <= _STAMP_BYTES)
+    is_new = np.ones(len(forms), dtype=bool)
+    is_new[1:] = forms[1:] != forms[:-1]
+    matches = np.array([bool(_ONLY_STAMP.fullmatch(form)) for form in forms[is_new].tolist()])
+    return matches[is_new.cumsum() - 1] & (np.strings.str_len(texts) <= _STAMP_BYTES)

@@ -108,6 +108,13 @@ def test_stamps_that_contradict_the_header(path):
             read(edf(path, stamps=stamps, reserved="EDF+D"))
 
 
+def test_stamps_of_changing_form_and_an_event_far_behind_its_stamp(path):
+    stamps = [0, 1, 2, 9.5, 10.5, 11.5, 99.25, 100.25, 1000, 1001]
+    rec = read(edf(path, stamps=stamps, reserved="EDF+D", tals={4: b"\0" * 35 + b"+11\x14late\x14\0"}))
+    assert rec.segments == [(0, 3), (9.5, 12.5), (99.25, 101.25), (1000, 1002)]
+    assert rows(rec) == [(11, 0, "late")]
+
+
 def test_a_start_between_seconds_moves_the_annotations(path):
     rec = read(edf(path, stamps=np.arange(10) + 0.25, tals={0: "+2.25\x151.5\x14a\x14ü\x14\0".encode()}))
     assert (rows(rec), rec.start_time.microsecond) == ([(2, 1.5, "a"), (2, 1.5, "ü")], 250_000)
