@@ -3,10 +3,11 @@
 import mne
 import numpy as np
 from mne_connectivity import spectral_connectivity_epochs
-from scipy import fft
 
 import eegframe as ef
 from benchmarks.timing import SECONDS, SFREQ, Race, workload
+
+SEGMENTS = SECONDS - 1  # of 2 s, one each second
 
 
 def segments(raw):
@@ -31,7 +32,7 @@ def races(folder):
         lambda: coherence.compute(recording)["coh"].values[0],
         lambda theirs, ours: abs(theirs - ours).max(),
         1e-5,
-        lambda: transforms(raw, 1),
+        floor(recording, SEGMENTS * 89 * 4),  # bins, and the parts of a complex product
     )
     wpli = ef.WPLI(bands={"all": (0.5, 35.5)}, spectrum=True, surrogates=0)
     yield Race(
@@ -41,16 +42,18 @@ def races(folder):
         lambda: wpli.compute(recording)["wpli"].values[0],
         lambda theirs, ours: abs(theirs - ours).max(),
         1e-5,
-        lambda: transforms(raw, 3),
+        floor(recording, SEGMENTS * 70 * 6),  # bins, and the imaginary parts of three tapers
     )
     yield windowed(wpli, workload(16))
     yield fitters(recording)
 
 
-def transforms(raw, tapers):
-    """A plain FFT of every tapered segment."""
-    for series in raw.get_data():
-        fft.rfft(np.lib.stride_tricks.sliding_window_view(series, 500)[::250, None] * np.ones((tapers, 500)))
+def floor(recording, products_per_pair):
+    """One pass over the samples, and as many products as the pairs need, at the pace of one large matrix product."""
+    data, channels = recording.data(), len(recording.channels)
+    square = np.ones((round((channels * (channels - 1) / 2 * products_per_pair) ** (1 / 3)),) * 2)
+    other = square.copy()  # BLAS would halve the work of a matrix with itself
+    return lambda: (data.sum(), square @ other)
 
 
 def windowed(wpli, recording):
@@ -63,7 +66,7 @@ def windowed(wpli, recording):
         lambda: wpli.compute(recording, ef.Epoching(30, 10), "epoch")["wpli"].values,
         lambda theirs, ours: abs(np.array(theirs) - ours).max(),
         1e-5,
-        lambda: transforms(raw, 3),
+        floor(recording, 58 * 29 * 70 * 6),  # epochs, their segments, bins, and parts
     )
 
 
