@@ -17,7 +17,7 @@ def existing(path: PathLike) -> Path:
     """The absolute path of a file or folder that must exist."""
     if not isinstance(path, str | os.PathLike):
         raise FileError(f"Expected the path of a file, got {type(path).__name__}.")
-    found = Path(path).expanduser().absolute()
+    found = path if isinstance(path, Path) and path.is_absolute() else Path(path).expanduser().absolute()
     if not os.path.exists(found):  # noqa: PTH110 - unlike Path.exists, this accepts impossible names
         raise FileError(f"{path} does not exist. Check the path.")
     return found
@@ -55,7 +55,7 @@ def atomic(path: PathLike, durable: bool = True) -> Iterator[Path]:
         durable: Whether to wait until the disk has the content, so that even a power cut leaves the file whole.
             A file that is checked before each use, and made again if it is damaged, does not need that.
     """
-    target = Path(path)
+    target = path if isinstance(path, Path) else Path(path)
     folder = target.parent
     scratch = folder / f".{secrets.token_hex(16)}.partial"
     try:

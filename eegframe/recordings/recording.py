@@ -485,7 +485,8 @@ class Recording:
         Returns:
             A recording that has each of these notes once.
         """
-        return attrs.evolve(self, notes=dict.fromkeys([*self._notes, *notes]))
+        merged = tuple(dict.fromkeys([*self._notes, *notes]))
+        return self if merged == self._notes else attrs.evolve(self, notes=merged)
 
     def with_montage(self, montage: Montage) -> Recording:
         """Override what the file and its labels say of the channels.

@@ -101,3 +101,10 @@ def test_the_table_of_a_failed_analysis_says_why_there_is_none(files, run):
     results.analysis_errors["groups"] = "Too few people."
     with pytest.raises(ef.DataError, match=r"'groups' failed.*Too few people"):
         results.table("groups", "tests")
+
+
+def test_a_file_beside_an_edf_is_not_taken_for_its_data(tmp_path):
+    for name, samples in (("a", b"1"), ("b", b"2")):
+        (tmp_path / f"{name}.edf").write_bytes(samples)
+        (tmp_path / f"{name}.dat").write_bytes(b"the same protocol")
+    assert not ef.Cohort([ef.Member(name, tmp_path / f"{name}.edf") for name in "ab"]).likely_slips()

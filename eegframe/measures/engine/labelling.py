@@ -51,7 +51,7 @@ def labelled(measure: "Measure", selection: Selection, values: Values, epoching:
     coords = labels | {"n": n, "reason": reason}
     info = {
         "measure": type(measure).__name__,
-        "summary": (inspect.getdoc(type(measure)) or "").partition("\n\n")[0].replace("\n", " "),
+        "summary": _summary(type(measure)),  # type: ignore[arg-type]
         "headline": measure.headline if measure.headline in variables else next(iter(variables)),
         "settings": describe(measure),
         "epoching": describe(epoching),
@@ -66,6 +66,12 @@ def labelled(measure: "Measure", selection: Selection, values: Values, epoching:
         **site_facts(sites, recording.montage),
     }
     return Result(dataset_of(variables, coords), describe(info), values.events)
+
+
+@functools.lru_cache(maxsize=64)
+def _summary(measure: type) -> str:
+    first_paragraph, _, _ = (inspect.getdoc(measure) or "").partition("\n\n")
+    return first_paragraph.replace("\n", " ")
 
 
 @functools.lru_cache(maxsize=64)

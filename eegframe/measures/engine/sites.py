@@ -31,9 +31,11 @@ class Sites:
         return cls("channel", channels, np.arange(len(channels)), np.arange(len(channels)))
 
     @classmethod
-    def of_pairs(cls, channels: Sequence[Channel], pairs: Iterable[tuple[int, int]]) -> "Sites":
+    def of_pairs(cls, channels: Sequence[Channel], pairs: Iterable[tuple[int, int]] | np.ndarray) -> "Sites":
         """One site for each of `pairs`, which are positions among `channels`."""
-        first, second = np.array(sorted(set(pairs)), dtype=np.int64).T.copy()
+        listed = np.array(pairs if isinstance(pairs, np.ndarray) else list(pairs), dtype=np.int64)
+        codes = np.unique(listed[:, 0] * len(channels) + listed[:, 1])  # in order, and each pair once
+        first, second = np.divmod(codes, len(channels))
         return cls("pair", channels, first, second)
 
     @classmethod

@@ -26,7 +26,9 @@ class Part(NamedTuple):
     @property
     def as_period(self) -> Period:
         """The period with every label that narrows it, for messages that name them."""
-        return attrs.evolve(self.period, during=(*(self.period.during or ()), *self.labels) or None)
+        if not self.labels:
+            return self.period
+        return attrs.evolve(self.period, during=(*(self.period.during or ()), *self.labels))
 
 
 def parts_of(

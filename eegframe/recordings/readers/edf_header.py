@@ -21,6 +21,8 @@ FILE_FIELDS = {"version": 8, "patient": 80, "recording": 80, "date": 8, "time": 
 FILE_FIELDS |= {"reserved": 44, "records": 8, "record_duration": 8, "signals": 4}
 SIGNAL_FIELDS = {"label": 16, "transducer": 80, "unit": 8, "physical_min": 8, "physical_max": 8}
 SIGNAL_FIELDS |= {"digital_min": 8, "digital_max": 8, "prefilter": 80, "samples": 8, "reserved": 32}
+_USUAL_HEADER = 64 * BLOCK  # the first read is this long, which mostly spares a second
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _RANGES = ("physical_min", "physical_max", "digital_min", "digital_max")
 
 
@@ -72,14 +74,17 @@ class Header:
 def read_header(file: BinaryFile, extra_records: bool = False) -> Header:
     """Read and check a header. `extra_records` counts the records that the file holds beyond those it promises."""
     name = file.path.name
-    raw = file.read([0], BLOCK).tobytes()
+    raw = file.read([0], max(BLOCK, min(file.size, _USUAL_HEADER))).tobytes()
     (fields,) = _split(raw, FILE_FIELDS, 1)
     is_bdf = raw[1:8] == b"BIOSEMI"
     count = _number(fields["signals"])
     if not (is_bdf or _number(fields["version"]) == 0) or not (count >= 1 and count.is_integer()):
         raise FileError(f"{name} does not start like an EDF or BDF file. Check its format and its suffix.")
     limits.within(count, limits.CHANNELS, "channels", name)
-    rows = _split(file.read([BLOCK], BLOCK * int(count)).tobytes(), SIGNAL_FIELDS, int(count))
+    computed_size = BLOCK * (int(count) + 1)
+    if computed_size > len(raw):
+        raw = file.read([0], computed_size).tobytes()
+    rows = _split(raw[BLOCK:], SIGNAL_FIELDS, int(count))
     signals, width, notes = _signals(rows, name), 3 if is_bdf else 2, []
     ranges = [row[key] for row in rows for key in _RANGES]
     if any("," in text for text in [fields["record_duration"], *ranges]):
@@ -87,7 +92,7 @@ def read_header(file: BinaryFile, extra_records: bool = False) -> Header:
     record_bytes = width * sum(signal.samples for signal in signals)
     if record_bytes == 0:
         raise FileError(f"{name} has no samples in its data records. Export it again.")
-    size = _header_size(file, _number(fields["header_bytes"]), BLOCK * (int(count) + 1), record_bytes, notes)
+    size = _header_size(file, _number(fields["header_bytes"]), computed_size, record_bytes, notes)
     duration = _number(fields["record_duration"])
     if not (duration > 0 or all(signal.is_annotations for signal in signals)):
         raise FileError(f"{name} gives {fields['record_duration']!r} as its record duration, so its rates are unknown.")
@@ -117,7 +122,7 @@ def decode(raw: bytes) -> str:
 
 def _number(text: str) -> float:
     plain = text.replace(",", ".")
-    value = float(plain) if re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", plain) else math.nan
+    value = float(plain) if _NUMBER.fullmatch(plain) else math.nan
     return value if math.isfinite(value) else math.nan
 
 

@@ -60,7 +60,8 @@ def _data_files(member: "Member") -> Sequence[Path]:
     """The files that hold the data. Headers that keep their signal in another file can be equal for two people."""
     files = []
     for path in member.files or member.annotations:
-        beside = [path.with_suffix(suffix) for suffix in (".eeg", ".fdt", ".dat")]
+        suffixes = () if path.suffix.lower() in (".edf", ".bdf") else (".eeg", ".fdt", ".dat")
+        beside = [path.with_suffix(suffix) for suffix in suffixes]
         files += [other for other in beside if other.is_file()] or [path]
     return files
 

@@ -41,10 +41,10 @@ class QualityPages:
 
 def quality_pages(cohort: Cohort, outcomes: Sequence[Outcome], plan: Plan, place: Callable[..., Path]) -> QualityPages:
     """Make the section. A large cohort's pages are written one at a time, to the paths that `place` gives."""
-    rows, pages, links = [], [], []
+    rows, pages, links, keys = [], [], [], cohort.keys
     for member, outcome in zip(cohort, outcomes, strict=True):
         page = _page(member, outcome, plan)
-        rows.append({key: getattr(member, key) for key in cohort.keys} | flags.figures_of(page))
+        rows.append({key: getattr(member, key) for key in keys} | flags.figures_of(page))
         if len(cohort) <= MOST_INSIDE:
             pages.append(page)
         else:
@@ -52,7 +52,7 @@ def quality_pages(cohort: Cohort, outcomes: Sequence[Outcome], plan: Plan, place
             _write_if_changed(path, _template("file.html").render(name=member.name, content={"page": page}))
             links.append(urllib.parse.quote(f"recordings/{path.name}"))
     measure = flags.main_measure(rows, list(plan.measurements))
-    table = flags.cohort_table(rows, cohort.keys, measure)
+    table = flags.cohort_table(rows, keys, measure)
     names = [member.name for member in cohort]
     content = {"rows": json.loads(table.to_json(orient="records")), "names": names, "pages": pages, "links": links}
     html = _template("section.html").render(content=content, measure=measure, flags=flags)
