@@ -206,30 +206,30 @@ class PairMeasure(Measure):
         """The pairs that the settings name."""
         channels, pairs = self._named_pairs(recording) if self.pairs else self._all_pairs(recording)
         if not self.ordered:
-            pairs = [(first, second) if first < second else (second, first) for first, second in pairs]
-        if not pairs:
+            pairs = np.sort(pairs, axis=1)
+        if not len(pairs):
             raise NotApplicableError(
                 f"{type(self).__name__} needs two channels, but has only {channels[0].name}. Set channels=."
             )
         common_rate(channels)
         return Sites.of_pairs(channels, pairs)
 
-    def _named_pairs(self, recording: Recording) -> tuple[list[Channel], list[tuple[int, int]]]:
+    def _named_pairs(self, recording: Recording) -> tuple[list[Channel], np.ndarray]:
         named = [(recording.find(first)[0], recording.find(second)[0]) for first, second in self.pairs or ()]
         for first, second in named:
             if first == second and not self.ordered:
                 raise DataError(f"pairs= sets {first.name} against itself. Name two different channels.")
         involved = list(itertools.chain.from_iterable(named))
         channels = [channel for channel in recording.signals if channel in involved]
-        return channels, [(channels.index(first), channels.index(second)) for first, second in named]
+        return channels, np.array([(channels.index(first), channels.index(second)) for first, second in named])
 
-    def _all_pairs(self, recording: Recording) -> tuple[list[Channel], list[tuple[int, int]]]:
+    def _all_pairs(self, recording: Recording) -> tuple[list[Channel], np.ndarray]:
         left = recording.eeg(self.channels)
         right = recording.eeg(self.against) if self.against else left
         channels = list(dict.fromkeys(left + right))
         places = {channel.name: place for place, channel in enumerate(channels)}
-        combinations = itertools.product(range(len(left)), [places[channel.name] for channel in right])
-        return channels, [(first, second) for first, second in combinations if first != second]
+        first, second = np.meshgrid(np.arange(len(left)), [places[channel.name] for channel in right])
+        return channels, np.column_stack([first[first != second], second[first != second]])
 
     def per_epoch(self, x: np.ndarray, y: np.ndarray, sfreq: float) -> Arrays:
         """Compute the measure for some epochs of one pair.

@@ -69,17 +69,15 @@ class Coherence(CrossSpectralMeasure):
 
     def accumulate(self, spectra: Spectra) -> Arrays:
         """Each pair's cross-spectrum and two power spectra."""
-        sxx, syy = spectra.power()
-        return {"sxy": spectra.cross(), "sxx": sxx, "syy": syy}
+        sxy, sxx, syy = spectra.cross_and_power()
+        return {"sxy": sxy, "sxx": sxx, "syy": syy}
 
     def from_sums(self, sums: Arrays, bins: Bins, sites: Sites) -> Arrays:
         """The three kinds of coherence of one period or epoch."""
-        coherency = sums["sxy"] / np.sqrt(sums["sxx"] * sums["syy"])
-        lagged = 1 - coherency.real**2
+        scale = 1 / np.sqrt(sums["sxx"] * sums["syy"])
+        real, imag = sums["sxy"].real * scale, sums["sxy"].imag * scale
+        in_phase = real**2
+        lagged = 1 - in_phase
         lagged[lagged < 1e-12] = np.nan  # copies of one signal leave only rounding
-        values = {
-            "coh": coherency.real**2 + coherency.imag**2,
-            "icoh": coherency.imag,
-            "lcoh": coherency.imag / np.sqrt(lagged),
-        }
+        values = {"coh": in_phase + imag**2, "icoh": imag, "lcoh": imag / np.sqrt(lagged)}
         return {name: bins.mean(value) for name, value in values.items()}

@@ -44,7 +44,8 @@ class Bins:
         Returns:
             The same array with columns as its last axis.
         """
-        return self.sum(values) / np.diff(self.columns).ravel()
+        sums, widths = self.sum(values), np.diff(self.columns).ravel()
+        return sums if sums.dtype == float and (widths == 1).all() else sums / widths
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """The sum over each column's frequencies.
@@ -56,7 +57,7 @@ class Bins:
             The same array with columns as its last axis.
         """
         if (np.diff(self.columns) == 1).all():
-            return values[..., self.columns[:, 0]]
+            return values.take(self.columns[:, 0], axis=-1)
         return self.reduce(lambda part, _: part.sum(axis=-1), values)
 
     def reduce(self, function: Callable[[np.ndarray, np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
@@ -135,10 +136,20 @@ class Spectra:
 
     def power(self) -> tuple[np.ndarray, np.ndarray]:
         """Site x frequency: |X|^2 and |Y|^2, each summed over the windows that the site has."""
+        return self._site_power(self.channel_power())
+
+    def cross_and_power(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """What `cross` and `power` give, from one pass over the coefficients."""
+        pairs, channels = len(self.sites), np.arange(len(self.valid))
+        first, second = np.concatenate([[self.sites.first, self.sites.second], [channels, channels]], axis=1)
+        sums = cross_sums(self.planes, first, second, self.compiled)
+        return sums[:, :pairs].T, *self._site_power(sums[:, pairs:].real.T)
+
+    def _site_power(self, total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The channels' `total`, channel x frequency, serves unless some lack windows that others have."""
         first, second = self.sites.first, self.sites.second
         if (self.valid == self.valid[0]).all():
-            total = power_sums(self.planes)
-            return total.take(first, axis=1).T, total.take(second, axis=1).T
+            return total.take(first, axis=0), total.take(second, axis=0)
         masked = self.valid.astype(float) @ self.window_power  # channel x the channel that masks it x frequency
         return masked[first, second], masked[second, first]
 
