@@ -74,7 +74,9 @@ def write_sleep(folder, people, hours=8):
     from eegframe.studies.study_files import template_text
 
     ef.simulate.sleep_crossover(folder, int(people), hours * 3600)
-    (folder / "study.toml").write_text(template_text("sleep"), encoding="utf-8")
+    classifier = 'use = "Classification"\n'
+    text = template_text("sleep").replace(classifier, f"{classifier}folds = 3\n")  # no more folds than people
+    (folder / "study.toml").write_text(text, encoding="utf-8")
 
 
 def write_long_nights(folder, hours):

@@ -100,7 +100,7 @@ class _Filter:
 
     def apply(self, spectra: np.ndarray) -> np.ndarray:
         """Frame x time, from the frames' spectra."""
-        folded = np.zeros((len(spectra), self.width), dtype=complex)
+        folded = np.empty((len(spectra), self.width), dtype=complex)
         _fold(spectra, self.gains, self.firsts, self.counts, self.size, folded)
         return (fft.irfft if self.is_real else fft.ifft)(folded, self.size, overwrite_x=True)
 
@@ -111,6 +111,8 @@ def _fold(
 ) -> None:
     """Keeping every nth sample adds up the spectrum's n parts. Negative frequencies mirror the stored ones."""
     for frame in range(len(spectra)):
+        for i in range(out.shape[1]):
+            out[frame, i] = 0
         for run in range(len(firsts)):
             first, slot, mirror = Index(firsts[run]), Index(firsts[run] % period), Index(len(gains) - firsts[run])
             if firsts[run] < spectra.shape[1]:

@@ -77,7 +77,8 @@ class EventDetector(Measure):
     def declared(self, outputs: Outputs | None = None) -> dict[str, Output]:
         """The outputs and the counts, each split by `kinds`."""
         listed = Measure.declared(self, {**self.outputs, **_COUNTS} if outputs is None else outputs)
-        return {name: attrs.evolve(output, dims=tuple(self.kinds())) for name, output in listed.items()}
+        dims = tuple(self.kinds())
+        return {name: out if out.dims == dims else attrs.evolve(out, dims=dims) for name, out in listed.items()}
 
     def kinds(self) -> Mapping[str, Sequence[float]]:
         """At most one column of the events, with its values, by which the variables are split."""

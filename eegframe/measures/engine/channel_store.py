@@ -12,7 +12,7 @@ from eegframe.recordings.timeline.clock import sample_at
 from eegframe.recordings.timeline.intervals import Intervals, runs
 
 _DROP_OUT_SECONDS = 1.0  # identical samples for this long are no signal
-_READ_SAMPLES = 1 << 19
+_READ_SAMPLES = 1 << 18
 _CHANNELS_KEPT = 4
 
 

@@ -110,9 +110,13 @@ class Trace:
         Returns:
             The events' columns by name, in order of onset.
         """
-        table = self.result(detector).events.drop(columns="period")
-        table = table[table.pop("channel") == self.channel.name].drop_duplicates().sort_values("onset", kind="stable")
-        return {str(name): column.to_numpy() for name, column in table.items()}
+        table = self.result(detector).events
+        table = table[table["channel"] == self.channel.name]
+        names = [str(name) for name in table if name not in ("period", "channel")]
+        if not table["onset"].is_unique:  # periods that overlap list an event more than once
+            table = table.drop_duplicates(names)
+        order = np.argsort(table["onset"].to_numpy(), kind="stable")
+        return {name: table[name].to_numpy()[order] for name in names}
 
     def span(self, stretch: Stretch) -> tuple[float, float]:
         """The start and stop of a `stretch` in seconds."""
