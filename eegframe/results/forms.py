@@ -39,9 +39,9 @@ class Form(NamedTuple):
             position = stop
         return cls(tuple(fields), content[position:], len(content))
 
-    def filled(self, entries: Mapping[str, bytes]) -> bytes:
+    def filled(self, entries: Mapping[str, bytes | memoryview]) -> bytes:
         """The file that has these `entries`, each of which is exactly as long as its place."""
-        parts = []
+        parts: list[bytes | memoryview] = []
         for field in self.fields:
             parts += [field.lead, entries[field.name]]
         return b"".join([*parts, self.end])

@@ -34,14 +34,16 @@ def netcdf(
         info: One more attribute, in JSON. It is padded with spaces, so that many files can share a form.
     """
     room = (len(info) // _INFO_STEP + 1) * _INFO_STEP
-    entries, outlines = {INFO: info.encode("ascii").ljust(room)}, {}
+    entries: dict[str, bytes | memoryview] = {INFO: info.encode("ascii").ljust(room)}
+    outlines = {}
     for name, variable in variables.items():
         values = variable.values
         outline = outlines[name] = {"dims": variable.dims, "shape": values.shape, "about": variable.attrs}
         if _is_text(values):
             outline["texts"] = values.astype(str).ravel().tolist()
         else:
-            outline["type"], entries[name] = values.dtype.str, values.tobytes()
+            outline["type"] = values.dtype.str
+            entries[name] = values.ravel().data  # no copy, since a result can be large
     whole = json.dumps({"variables": outlines, "coords": list(coords), "about": about, "room": room})
     form = _kept_form(whole) if len(whole) <= _LONGEST_KEPT else _form(whole)
     return form.filled(entries)

@@ -77,6 +77,19 @@ def test_each_file_holds_its_own_result_whatever_came_before(tmp_path):
         assert (tmp_path / "afresh.nc").read_bytes() == path.read_bytes()
 
 
+@pytest.mark.parametrize(
+    "values",
+    [np.arange(6.0).reshape(2, 3).T, np.arange(9)[::-2], np.arange(3, dtype=">f4"), np.array(2.5), np.arange(3) > 0],
+    ids=["transposed", "strided", "big-endian", "scalar", "bool"],
+)
+def test_arrays_are_written_however_they_lie_in_memory(values, tmp_path):
+    dataset = xr.Dataset({"x": (["a", "b"][: values.ndim], values)})
+    ef.Result(dataset, {}).save(tmp_path / "a.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "a.nc", engine="h5netcdf"), dataset)
+    for _ in range(2):
+        np.testing.assert_array_equal(ef.Result.load(tmp_path / "a.nc").dataset["x"], values)
+
+
 @pytest.mark.parametrize("length", range(1005, 1011))
 def test_info_fits_at_the_edge_of_its_room(length, tmp_path):
     result = made_up(note="x" * length)
