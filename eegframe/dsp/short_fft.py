@@ -149,7 +149,7 @@ def _fill(
         # 2. The strands' transforms.
         for i in range(len(butterflies)):
             factors = twiddles[i, 0], twiddles[i, 1], twiddles[i, 2], twiddles[i, 3]
-            _butterfly(work, butterflies[i, 0], butterflies[i, 1], butterflies[i, 2], factors)
+            butterfly(work, butterflies[i, 0], butterflies[i, 1], butterflies[i, 2], factors)
             prefetch(series, starts[3] + size + LANES * i)
 
         # 3. The wanted bins.
@@ -165,7 +165,7 @@ def _fill(
 
 
 @inlined
-def _butterfly(work: np.ndarray, place: int, step: int, radix: int, factors: tuple[complex, ...]) -> None:
+def butterfly(work: np.ndarray, place: int, step: int, radix: int, factors: tuple[complex, ...]) -> None:
     """The transform of four or five points, `step` apart, in place. `conjugate(swapped(z))` is -i z."""
     a = load(work, place)
     b = times(load(work, place + step), factors[0])

@@ -59,6 +59,6 @@ def test_a_segment_is_untouched_by_those_that_share_its_vector():
 
 
 def test_the_kernel_means_in_plain_numpy_what_it_does_compiled(monkeypatch):
-    for name in ("_fill", "_butterfly"):
+    for name in ("_fill", "butterfly"):
         monkeypatch.setattr(short_fft, name, getattr(short_fft, name).py_func)
     assert_as_numpy(segments_of(120, 5), slice(0, 61))
