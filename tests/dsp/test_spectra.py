@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
+from eegframe.dsp import cross_kernels
 from eegframe.dsp.cross_kernels import cross_sums, power_sums
 from eegframe.dsp.phase_lags import corrected_lag_indices, lag_sums
 from eegframe.dsp.spectra import Transform
@@ -108,3 +109,24 @@ def test_the_layout_of_the_samples_in_memory_changes_nothing(rearrange):
     arguments = transform.starts(data.shape[1]), slice(0, 101)
     expected = transform.apply(np.array(data, dtype=float, order="C"), *arguments)
     np.testing.assert_array_equal(transform.apply(data, *arguments).planes, expected.planes)
+
+
+def test_the_lanes_of_cross_sums_mean_in_plain_numpy_what_they_do_compiled(monkeypatch):
+    planes, (first, second) = np.random.default_rng(0).normal(size=(2, 2, 5, 2, 7)), np.array(np.triu_indices(5))
+    compiled = cross_sums(planes, first, second, compiled=True)
+    monkeypatch.setattr(cross_kernels, "_fill_cross_sums", cross_kernels._fill_cross_sums.py_func)
+    np.testing.assert_allclose(cross_sums(planes, first, second, compiled=True), compiled, atol=1e-12)
+
+
+def test_threads_change_no_bit_of_the_coefficients_or_their_sums(monkeypatch):
+    data, transform = np.random.default_rng(0).normal(size=(13, 30_000)), Transform(200, 100).multitaper(2, 3)
+    first, second = np.array(np.triu_indices(13, 1))
+    members, shifts = np.arange(58).reshape(2, 29), np.array([[0, 3, 9], [0, 4, 20]])
+    found = []
+    for threads in "13":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        planes = transform.apply(data, transform.starts(30_000), slice(1, 90)).planes
+        corrected = corrected_lag_indices(planes, first, second, members, shifts, np.ones(2))
+        lags = lag_sums(planes, first, second, np.ones((1, planes.shape[-1])))
+        found.append([planes, cross_sums(planes, first, second, compiled=True), lags, corrected])
+    np.testing.assert_equal(*found)
