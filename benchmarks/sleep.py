@@ -2,6 +2,7 @@
 
 import mne
 import yasa
+from scipy import fft
 
 import eegframe as ef
 from benchmarks.luna import run_luna
@@ -9,6 +10,7 @@ from benchmarks.timing import Race
 from eegframe.studies.polarity import polarity_study
 
 EEG, EOG = "C3_M2,C4_M1", "LOC_M2,ROC_M1"
+FRAME = 4096  # samples
 VIGNETTE = f"""EPOCH len=30 require=10 & MASK all & MASK unmask-if=N2,N3 & RE & EPOCH len=30 require=10
 & uV sig={EEG},{EOG} & RESAMPLE sig={EEG} sr=100 & ARTIFACTS sig={EEG} & CHEP-MASK sig={EEG},{EOG} ep-th=3,3,3
 & CHEP epochs sig={EEG},{EOG} & RE & EPOCH len=30 require=10 & POL sig={EEG} flim=15
@@ -25,6 +27,14 @@ def audit(study):
 def with_yasa(path):
     raw = mne.io.read_raw_edf(path, include=["C3-M2", "C4-M1"], preload=True, verbose="error")
     return yasa.spindles_detect(raw, verbose="error"), yasa.sw_detect(raw, coupling=True, verbose="error")
+
+
+def read_and_transform(path, channels):
+    """The floor: opening the file, reading these channels, and one plain FFT of each in frames."""
+    recording = ef.Recording.read(path)
+    for _, _, data in recording.blocks(recording.find(channels)):
+        for samples in data:
+            fft.rfft(samples[: len(samples) // FRAME * FRAME].reshape(-1, FRAME))
 
 
 def missed(theirs, ours):
@@ -45,6 +55,7 @@ def races(folder):
         lambda: audit(study)[2]["phase"].values[0],
         lambda theirs, ours: abs(theirs - ours).max(),
         5,  # degrees
+        floor=lambda: read_and_transform(path, None),
     )
     measures = [ef.Spindles(), ef.SlowOscillations(), ef.SpindleSOCoupling()]
     yield Race(
@@ -54,4 +65,5 @@ def races(folder):
         lambda: ef.compute(measures, ef.Recording.read(path))[0].events,
         missed,
         0.1,
+        floor=lambda: read_and_transform(path, ["C3-M2", "C4-M1"]),
     )

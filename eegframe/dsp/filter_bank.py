@@ -7,12 +7,14 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from scipy import fft, signal
 
+from eegframe.dsp import overlap_save
 from eegframe.dsp.compiled import Index, kernel
+from eegframe.dsp.lanes import COMPLEX_LANES
 from eegframe.dsp.long_arrays import LongArray, nearby
 from eegframe.dsp.threads import in_order
 
 _AT_ONCE = 1 << 18  # samples transformed per call: few enough to stay in the processor's caches
-_FRAMES_IN_A_VECTOR = 4  # the FFT works on several frames together, and is slower on any that are left over
+_LEAST_GAIN = 1e-7  # of a filter's largest; frequencies with less are not passed at all
 
 
 @functools.lru_cache(maxsize=64)
@@ -32,47 +34,54 @@ class FilterBank:
     """Centred convolutions of a series less its mean, with zeros beyond its ends, by overlap-save.
 
     Args:
-        filters: The taps of each filter, odd in number. Real taps give a real output, and complex ones a complex.
+        filters: The taps of each filter, odd in number. The outputs are complex if any taps are, and else real.
         step: Only every `step`th output is computed.
-        reach: The least overlap of frames on each side, in samples. Gains under 1e-7 are left out, so frames of
-            another size give other digits from the seventh on.
+        reach: The least overlap of frames on each side, in samples. Frames of another size give other digits from
+            the seventh on.
     """
 
     def __init__(self, filters: Sequence[np.ndarray], step: int = 1, reach: int = 0) -> None:
         reach = max(reach, max(map(len, filters)) // 2)
-        self.taps, self.step, self.margin = filters, step, math.ceil(reach / step) * step
-        self._by_size: dict[int, list[_Filter]] = {}
+        self.filters, self.step, self.margin = filters, step, math.ceil(reach / step) * step
+        self.dtype = complex if any(map(np.iscomplexobj, filters)) else float
+        self._plans: dict[int, overlap_save.Plan] = {}
 
     def blocks(
         self, series: LongArray, finish: Callable[[np.ndarray], np.ndarray] | None = None
     ) -> Iterator[list[np.ndarray]]:
         """Successive blocks of each filter's output, or of what `finish` makes of it. All cores work on them."""
         size = self._frame_size(len(series))
-        if size not in self._by_size:
-            self._by_size[size] = [_Filter(taps, size, self.step) for taps in self.taps]
-        mean, hop = series.mean, size - 2 * self.margin
-        at_once = math.ceil(_AT_ONCE / size / _FRAMES_IN_A_VECTOR) * _FRAMES_IN_A_VECTOR * hop
-        inner = slice(self.margin // self.step, (self.margin + hop) // self.step)
+        if size not in self._plans:
+            self._plans[size] = self._plan(size)
+        plan, mean, hop = self._plans[size], series.mean, size - 2 * self.margin
+        at_once = math.ceil(_AT_ONCE / size / COMPLEX_LANES) * COMPLEX_LANES * hop
 
         def filtered(first: int) -> list[np.ndarray]:
             length = min(at_once, len(series) - first)
-            past = first + math.ceil(length / hop) * hop
-            padded = _padded(series, first - self.margin, past + self.margin)
-            spectra = fft.rfft(np.lib.stride_tricks.sliding_window_view(padded, size)[::hop])
-            spectra[:, 0] -= mean * size
-            outputs = []
-            for item in self._by_size[size]:
-                frames = item.apply(spectra)
-                if finish:
-                    frames = finish(frames.ravel()).reshape(frames.shape)
-                outputs.append(frames[:, inner].ravel()[: math.ceil(length / self.step)])
-            return outputs
+            start, frames = first - self.margin, math.ceil(length / hop)
+            padded = _padded(series, start, start + overlap_save.samples_read(plan, frames, hop))
+            outputs = overlap_save.convolved(padded, mean, plan, frames, hop).view(self.dtype)
+            outputs = outputs[:, : math.ceil(length / self.step)]
+            return [finish(output) if finish else output for output in outputs]
 
         return in_order(filtered, range(0, len(series), at_once), len(series))
 
     def _frame_size(self, length: int) -> int:
         wanted = min(max(16 * self.margin, 2048), length + 2 * self.margin)
         return 2 * self.step * fft.next_fast_len(math.ceil(wanted / self.step / 2), real=True)
+
+    def _plan(self, size: int) -> overlap_save.Plan:
+        wrapped = [_wrapped(taps, size, self.margin) for taps in self.filters]
+        if self.dtype is complex:
+            return overlap_save.plan(wrapped, self.step)
+        # Two successive real outputs are the parts of one complex number.
+        return overlap_save.plan([taps.real + 1j * np.roll(taps.real, -self.step) for taps in wrapped], 2 * self.step)
+
+
+def _wrapped(taps: np.ndarray, size: int, margin: int) -> np.ndarray:
+    """Taps laid round a frame so that its first output is centred on the first sample after the margin."""
+    gains = fft.fft(np.roll(np.pad(taps, (0, size - len(taps))), -(len(taps) // 2) - margin))
+    return fft.ifft(np.where(abs(gains) > _LEAST_GAIN * abs(gains).max(), gains, 0))
 
 
 def _padded(series: LongArray, first: int, past: int) -> np.ndarray:
@@ -83,44 +92,6 @@ def _padded(series: LongArray, first: int, past: int) -> np.ndarray:
     padded = np.full(past - first, series.mean)
     padded[max(-first, 0) :][: len(present)] = present
     return padded
-
-
-class _Filter:
-    """A filter's gains, for frames of `size` samples of which every `step`th is kept."""
-
-    def __init__(self, taps: np.ndarray, size: int, step: int) -> None:
-        self.gains = fft.fft(np.roll(np.pad(taps, (0, size - len(taps))), -(len(taps) // 2))) / step
-        self.size, self.is_real = size // step, np.isrealobj(taps)
-        self.width = self.size // 2 + 1 if self.is_real else self.size
-        bins = np.flatnonzero(abs(self.gains) > 1e-7 * abs(self.gains).max())
-        bins = bins[bins % self.size < self.width]
-        # The bins that pass anything, in runs that neither wrap around when folded nor change their frequency's sign.
-        opens = (np.diff(bins, prepend=-2) > 1) | (bins % self.size == 0) | (bins == size // 2 + 1)
-        self.firsts, self.counts = bins[opens], np.diff(np.flatnonzero(opens), append=len(bins))
-
-    def apply(self, spectra: np.ndarray) -> np.ndarray:
-        """Frame x time, from the frames' spectra."""
-        folded = np.empty((len(spectra), self.width), dtype=complex)
-        _fold(spectra, self.gains, self.firsts, self.counts, self.size, folded)
-        return (fft.irfft if self.is_real else fft.ifft)(folded, self.size, overwrite_x=True)
-
-
-@kernel
-def _fold(
-    spectra: np.ndarray, gains: np.ndarray, firsts: np.ndarray, counts: np.ndarray, period: int, out: np.ndarray
-) -> None:
-    """Keeping every nth sample adds up the spectrum's n parts. Negative frequencies mirror the stored ones."""
-    for frame in range(len(spectra)):
-        for i in range(out.shape[1]):
-            out[frame, i] = 0
-        for run in range(len(firsts)):
-            first, slot, mirror = Index(firsts[run]), Index(firsts[run] % period), Index(len(gains) - firsts[run])
-            if firsts[run] < spectra.shape[1]:
-                for i in range(Index(counts[run])):
-                    out[frame, slot + i] += gains[first + i] * spectra[frame, first + i]
-            else:
-                for i in range(Index(counts[run])):
-                    out[frame, slot + i] += gains[first + i] * np.conj(spectra[frame, mirror - i])
 
 
 def filtered_at(series: LongArray, taps: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import pytest
 from scipy import signal
 
 import eegframe as ef
-from eegframe.dsp import filter_bank, long_arrays
+from eegframe.dsp import filter_bank, long_arrays, overlap_save
 from eegframe.dsp.filter_bank import FilterBank, analytic_taps, filtered_at, kaiser_band
 from eegframe.dsp.long_arrays import LongArray, mean_and_sd, median
 from eegframe.dsp.waves import half_waves
@@ -53,18 +53,28 @@ def test_median_mean_and_sd_are_numpys(kind, length):
     assert np.isnan(median(stored(values), ranges[:0]))
 
 
-@pytest.mark.parametrize("step", [1, 2, 5])
+@pytest.mark.parametrize("step", [1, 2, 7])
 @pytest.mark.parametrize("length", [3, 20_011])
-def test_filters_by_blocks_are_scipys_convolution(step, length):
+@pytest.mark.parametrize("form", [np.real, analytic_taps])
+def test_filters_by_blocks_are_scipys_convolution(form, step, length):
     data = np.random.default_rng(1).normal(500, 1, length)
-    real = kaiser_band(8, 14, 100, width=4)
-    filters = [real, analytic_taps(real)]
+    filters = [form(kaiser_band(8, 14, 100, width=4)), form(np.random.default_rng(2).normal(size=31))]
     found = zip(*FilterBank(filters, step).blocks(stored(data)), strict=True)
     for taps, blocks in zip(filters, found, strict=True):
         expected = signal.convolve(data - data.mean(), taps, "same", "direct")
         np.testing.assert_allclose(np.concatenate(blocks), expected[::step], atol=1e-7)
     places = np.arange(0, length, 37)
     np.testing.assert_allclose(filtered_at(stored(data), taps, places), expected[places], atol=1e-10)
+
+
+@pytest.mark.parametrize("points", [1, 2, 3, 4, 5, 30, 128, 360, 750])
+def test_frames_of_every_factor_are_convolved_as_by_numpy(points):
+    rng, size = np.random.default_rng(points), 3 * points
+    taps = rng.normal(size=size) + 1j * rng.normal(size=size)
+    plan = overlap_save.plan([taps], step=3)
+    series = rng.normal(size=overlap_save.samples_read(plan, 4, size))
+    expected = np.fft.ifft(np.fft.fft(series[:-1].reshape(4, size) - 2) * np.fft.fft(taps))[:, ::3]
+    np.testing.assert_allclose(overlap_save.convolved(series, 2.0, plan, 4, size)[0], expected.ravel(), atol=1e-10)
 
 
 def test_each_wave_is_found_once_though_it_is_longer_than_a_block():

@@ -56,8 +56,8 @@ class Reduced:
 
         `reach` is that of `FilterBank`.
         """
-        outputs = [self.empty(float if finish else taps.dtype) for taps in filters]
         bank, written = FilterBank(filters, self.step, reach), 0
+        outputs = [self.empty(float if finish else bank.dtype) for _ in filters]
         for stretch in self.stretches:
             for blocks in bank.blocks(self.trace.samples(stretch), finish):
                 for output, block in zip(outputs, blocks, strict=True):
