@@ -110,6 +110,8 @@ def _values(stored: h5py.File, name: str) -> np.ndarray:
     values = np.empty(item.shape, item.dtype)
     if values.size:
         item.read(h5py.h5s.ALL, h5py.h5s.ALL, values)
+    if values.dtype == np.int8 and h5py.h5a.exists(item, b"dtype"):  # how netCDF holds booleans
+        return values.view(bool)
     if values.dtype != object:
         return values
     return np.array([text.decode() for text in values.ravel().tolist()], dtype=object).reshape(values.shape)

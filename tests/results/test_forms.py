@@ -162,3 +162,10 @@ def test_datasets_are_those_of_xarray(name):
 def test_axes_of_different_lengths_are_refused():
     with pytest.raises(ValueError, match="conflicting sizes"):
         dataset_of({"power": wrapped("freq", np.zeros(3))}, {"freq": wrapped("freq", np.arange(4))})
+
+
+def test_booleans_come_back_as_booleans(tmp_path):
+    events = pd.DataFrame({"onset": [1.0, 2.0], "is_fast": [True, False], "rank": np.int8([1, 0])})
+    attrs.evolve(made_up(), events=events).save(tmp_path / "a.nc")
+    for _ in range(2):  # through HDF5, and then off the form
+        pd.testing.assert_frame_equal(ef.Result.load(tmp_path / "a.nc").events, events)

@@ -203,3 +203,19 @@ def test_the_cohort_mean_joins_caps_and_channel_orders():
     summary.figures(None, [])
     assert summary.mean.result().sel(ch1="C4", ch2="C3").item() == pytest.approx(np.mean(expected))
     assert pd.concat(summary.people)["_subject"].tolist() == ["0", "1", "2"]
+
+
+def test_a_variable_named_like_one_of_our_tables_has_its_file_to_itself(tmp_path):
+    @attrs.frozen
+    class Reasons(ef.ChannelMeasure):
+        outputs = {"reasons": ""}
+
+        def per_epoch(self, data, sfreq):
+            return {"reasons": np.full(data.shape[:2], 7.0)}
+
+    file = recording(noise(2, 4) * [[1], [0]]).export(tmp_path / "a.edf")
+    measures = {"own": Reasons()}
+    ef.Study(ef.Cohort([ef.Member("a", file)]), measures, quality=False).run(tmp_path / "out", 1)
+    values, reasons = (pd.read_csv(tmp_path / f"out/tables/own/{name}.csv") for name in ("reasons", "reasons-list"))
+    np.testing.assert_array_equal(values["reasons"], [7, np.nan])
+    assert len(reasons["reason"]) == 1

@@ -96,8 +96,11 @@ class _Tables(ExitStack):
 
 
 def _columns_of(result: Result) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each table's name and columns. A variable called `events` or `reasons` keeps that name, and ours gives way."""
     tables = result._plain_tables([*result.variables, "n", "reason"])
-    for variable, columns in tables.items():
-        yield "reasons" if variable == "reason" else variable, columns
+    ours = {"reasons": tables.pop("reason")}
     if result.has_events:
-        yield "events", {str(name): column.to_numpy() for name, column in result.events.items()}
+        ours["events"] = {str(name): column.to_numpy() for name, column in result.events.items()}
+    yield from tables.items()
+    for name, columns in ours.items():
+        yield f"{name}-list" if name in tables else name, columns
