@@ -101,12 +101,7 @@ class Spindles(EventDetector):
             yield from self._find_at(freq, channel)
 
     def _find_at(self, freq: float, channel: Reduced) -> Iterator[Mapping[str, Any]]:
-        trace, width = channel.trace, _SMOOTHING * channel.rate
-        wavelets = [_wavelet(freq, self.cycles, trace.sfreq)]
-        wavelets += [_wavelet(rival, cycles, trace.sfreq) for rival, cycles in _RIVALS if rival < 0.4 * trace.sfreq]
-        reach = max(map(len, _band_filters(freq, trace.sfreq))) // 2  # one size of frame for all of a spindle's filters
-        powers = channel.filtered(wavelets, squared_size, reach)
-        powers[0] = channel.smoothed(powers[0], functools.partial(moving_mean, width=width), math.ceil(width))
+        trace, powers = channel.trace, self._powers(freq, channel)
         selected = channel.ranges(trace.selected)
         by_stretch = zip(*(self._over_baseline(power, selected, channel) for power in powers), strict=True)
         for stretch, (own, *rivals) in zip(trace.stretches, by_stretch, strict=True):
@@ -122,6 +117,16 @@ class Spindles(EventDetector):
                 "centre_freq": freq,
                 **_amplitude_and_frequency(trace.samples(stretch), spans, freq, channel),
             }
+
+    def _powers(self, freq: float, channel: Reduced) -> list[LongArray]:
+        """The smoothed power of the spindle wavelet, and then the power of each rival."""
+        sfreq, width = channel.trace.sfreq, _SMOOTHING * channel.rate
+        wavelets = [_wavelet(freq, self.cycles, sfreq)]
+        wavelets += [_wavelet(rival, cycles, sfreq) for rival, cycles in _RIVALS if rival < 0.4 * sfreq]
+        # More overlap than the wavelets need. With other frames, coupling phases would move by up to 1e-4 degrees.
+        reach = max(map(len, _band_filters(freq, sfreq))) // 2
+        own, *rivals = channel.filtered(wavelets, squared_size, reach)
+        return [channel.smoothed(own, functools.partial(moving_mean, width=width), math.ceil(width)), *rivals]
 
     def _over_baseline(self, power: LongArray, selected: np.ndarray, channel: Reduced) -> list["_Power"]:
         """Each stretch's power, with the baseline of all the selected samples."""

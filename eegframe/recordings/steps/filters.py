@@ -46,6 +46,7 @@ class BandPass(_Convolution):
     transition: Positive | None = attrs.field(default=None, kw_only=True)
 
     def validate(self) -> None:
+        """Refuse a band without edges, or with its edges the wrong way round."""
         if self.low is None and self.high is None:
             raise SettingsError("BandPass needs low, high or both, in Hz.")
         if self.low and self.high and self.low >= self.high:
@@ -71,6 +72,7 @@ class BandStop(_Convolution):
     transition: Positive = attrs.field(default=1.0, kw_only=True)
 
     def validate(self) -> None:
+        """Refuse edges that are the wrong way round."""
         if self.low >= self.high:
             raise SettingsError(f"BandStop: low ({self.low:g}) must be below high ({self.high:g}).")
 

@@ -49,12 +49,14 @@ class Butterworth(_Recursive):
     design_rate: Positive | None = attrs.field(default=None, kw_only=True)
 
     def validate(self) -> None:
+        """Refuse missing or reversed edges, and an order above 20."""
         if not (self.low or self.high) or (self.low or 0) >= (self.high or np.inf) or self.order > 20:
             raise SettingsError(
                 "Butterworth needs low, high or both in Hz, with low below high, and an order up to 20."
             )
 
     def sections(self, sfreq: float) -> np.ndarray:
+        """The filter for a rate of `sfreq` Hz, as SciPy's second-order sections."""
         check_nyquist(self, self.high or self.low or 0, sfreq)
         return butterworth(self.low, self.high, self.order, sfreq)
 
@@ -87,5 +89,6 @@ class Notch(_Recursive):
     width: Positive = 2.0
 
     def sections(self, sfreq: float) -> np.ndarray:
+        """One second-order section for each notch, at a rate of `sfreq` Hz."""
         check_nyquist(self, max(*self.freqs, self.width), sfreq)
         return np.vstack([signal.tf2sos(*signal.iirnotch(freq, freq / self.width, sfreq)) for freq in self.freqs])

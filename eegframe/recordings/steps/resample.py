@@ -38,6 +38,7 @@ class Resample(Step):
     channels: Names | None = attrs.field(default=None, kw_only=True)
 
     def apply(self, recording: Recording) -> Recording:
+        """Give a recording whose channels are resampled as they are read."""
         sfreq = self.sfreq or max(channel.sfreq for channel in recording.eeg())
         changed = [channel for channel in find_with_bad(recording, self.channels) if channel.sfreq != sfreq]
         ratios = {channel.name: _ratio(channel.sfreq, sfreq) for channel in changed if channel.type != "trigger"}
