@@ -36,17 +36,26 @@ class Binned(NamedTuple):
 def binned(data: np.ndarray, low: float, high: float, bins: int) -> Binned:
     """As NumPy's histogram has it: a value on an edge goes above it, and the maximum in the last bin."""
     codes, counts = np.empty(len(data), dtype=np.uint16), np.zeros(bins, dtype=np.int64)
-    _fill_bins(data, low, (high - low) / bins, codes, counts)
-    numbers = np.cumsum(counts > 0) - 1
-    return Binned(numbers.astype(np.uint16).take(codes), counts[counts > 0])
+    _fill_bins(data, low, (high - low) / bins, codes, counts, np.empty(bins, dtype=np.uint16))
+    return Binned(codes, counts[counts > 0])
 
 
 @kernel
-def _fill_bins(data: np.ndarray, low: float, width: float, codes: np.ndarray, counts: np.ndarray) -> None:
+def _fill_bins(
+    data: np.ndarray, low: float, width: float, codes: np.ndarray, counts: np.ndarray, numbers: np.ndarray
+) -> None:
+    """`numbers` is room for each bin's number among those that are not empty."""
     for i in range(len(data)):
         # Recorded values are multiples of one step and do fall on edges, where rounding alone must not decide.
-        codes[i] = min(int((data[i] - low) / width + 1e-9), len(counts) - 1)
-        counts[codes[i]] += 1
+        codes[i] = np.int32(min((data[i] - low) / width + 1e-9, len(counts) - 1.0))
+    for code in codes:
+        counts[code] += 1
+    filled = 0
+    for code in range(len(counts)):
+        numbers[code] = filled
+        filled += counts[code] > 0
+    for i in range(len(codes)):
+        codes[i] = numbers[codes[i]]
 
 
 def joint_entropies(x: Binned, y: Binned, edges: np.ndarray, shifts: np.ndarray) -> np.ndarray:

@@ -130,8 +130,10 @@ class SpectralMeasure(Measure):
                     yield period, float(windows.onsets[0])
                     spectra = run.spectra(windows, totals, carried, last=windows is blocks[-1])
                     counts = {"n": spectra.counts()} if number == 0 else {}
-                    self._add(sums, self.accumulate(spectra) | counts, more_follow=len(blocks) > 1)
+                    self._add(sums, self.accumulate(spectra) | counts, more_follow=not spectra.last)
                     del spectra  # the next block can then use the same memory, which is still in the cache
+            if row == len(selection.rows) - 1:
+                run.transformer.release()
             values.n[row] = sums["n"]
             values.put(row, self.from_sums(sums, run.bins, selection.sites))
         run.explain()

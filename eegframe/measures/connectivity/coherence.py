@@ -69,14 +69,12 @@ class Coherence(CrossSpectralMeasure):
 
     def accumulate(self, spectra: Spectra) -> Arrays:
         """Each pair's cross-spectrum and two power spectra."""
-        sxy, sxx, syy = spectra.cross_and_power()
-        return {"sxy": sxy, "sxx": sxx, "syy": syy}
+        return spectra.pair_sums()
 
     def from_sums(self, sums: Arrays, bins: Bins, sites: Sites) -> Arrays:
         """The three kinds of coherence of one period or epoch."""
-        scale = 1 / np.sqrt(sums["sxx"] * sums["syy"])
-        real, imag = sums["sxy"].real * scale, sums["sxy"].imag * scale
-        in_phase = real**2
+        scale = np.sqrt(sums["sxx"] * sums["syy"])
+        in_phase, imag = (sums["sxy"].real / scale) ** 2, sums["sxy"].imag / scale
         lagged = 1 - in_phase
         lagged[lagged < 1e-12] = np.nan  # copies of one signal leave only rounding
         values = {"coh": in_phase + imag**2, "icoh": imag, "lcoh": imag / np.sqrt(lagged)}

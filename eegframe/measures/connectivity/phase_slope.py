@@ -101,8 +101,8 @@ class PhaseSlopeIndex(CrossSpectralMeasure):
         """On the first pass the spectra, and on the second how leaving out each block moves the slopes."""
         sums, sites = spectra.totals, spectra.sites
         if not sums:
-            cross, *powers = spectra.cross_and_power()
-            return {"spectra": np.stack([cross.real, cross.imag, *powers], axis=1)}
+            cross = spectra.cross()
+            return {"spectra": np.stack([cross.real, cross.imag, *spectra.power()], axis=1)}
         moments, net = slope_jackknife(
             spectra.planes.transpose(2, 4, 3, 1, 0),
             spectra.window_power,

@@ -136,22 +136,34 @@ class Spectra:
 
     def power(self) -> tuple[np.ndarray, np.ndarray]:
         """Site x frequency: |X|^2 and |Y|^2, each summed over the windows that the site has."""
-        return self._site_power(self.channel_power())
-
-    def cross_and_power(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What `cross` and `power` give, from one pass over the coefficients."""
-        pairs, channels = len(self.sites), np.arange(len(self.valid))
-        first, second = np.concatenate([[self.sites.first, self.sites.second], [channels, channels]], axis=1)
-        sums = cross_sums(self.planes, first, second, self.compiled)
-        return sums[:, :pairs].T, *self._site_power(sums[:, pairs:].real.T)
-
-    def _site_power(self, total: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The channels' `total`, channel x frequency, serves unless some lack windows that others have."""
         first, second = self.sites.first, self.sites.second
-        if (self.valid == self.valid[0]).all():
+        if self._channels_share_windows():
+            total = self.channel_power()
             return total.take(first, axis=0), total.take(second, axis=0)
         masked = self.valid.astype(float) @ self.window_power  # channel x the channel that masks it x frequency
         return masked[first, second], masked[second, first]
+
+    def pair_sums(self) -> dict[str, np.ndarray]:
+        """What `accumulate` should return for `from_sums` to get `cross` as `sxy`, and `power` as `sxx` and `syy`.
+
+        It is quicker than those two: powers that all of a channel's pairs share are carried on to the last block.
+        """
+        pairs, channels = len(self.sites), np.arange(len(self.valid))
+        first, second = np.concatenate([[self.sites.first, self.sites.second], [channels, channels]], axis=1)
+        products = cross_sums(self.planes, first, second, self.compiled).T
+        sums = {"sxy": products[:pairs]}
+        shared = self.carried.setdefault("shared power", np.zeros(products[pairs:].shape))
+        if self._channels_share_windows():
+            shared += products[pairs:].real
+        else:
+            sums["sxx"], sums["syy"] = self.power()
+        if self.last:
+            for name, channel in (("sxx", self.sites.first), ("syy", self.sites.second)):
+                sums[name] = shared[channel] + sums[name] if name in sums else shared[channel]
+        return sums
+
+    def _channels_share_windows(self) -> bool:
+        return bool((self.valid == self.valid[0]).all())
 
     @functools.cached_property
     def coefs(self) -> np.ndarray:

@@ -106,6 +106,7 @@ class Transformer:
         self.bins = bins
         self.keys = np.empty(0, dtype=np.int64)
         self.known: list[Coefficients] = []
+        self.users = 0
 
     @classmethod
     def shared(cls, selection: Selection, transform: Transform, bins: slice) -> "Transformer":
@@ -114,23 +115,40 @@ class Transformer:
         found = selection.shared.setdefault(key, cls(selection, transform, bins))
         wider = slice(min(found.bins.start, bins.start), max(found.bins.stop, bins.stop))
         if wider != found.bins:
-            found.bins, found.keys, found.known = wider, found.keys[:0], []
+            found.bins = wider
+            found._forget()
+        found.users += 1
         return found
+
+    def release(self) -> None:
+        """Say that one measure needs no more. After the last one, the memory serves for working out its result."""
+        self.users -= 1
+        if not self.users:
+            self._forget()
+
+    def _forget(self) -> None:
+        self.keys, self.known = self.keys[:0], []
 
     def coefficients(self, keys: np.ndarray, bins: slice) -> Coefficients:
         """Those of the windows with these keys. What an overlapping epoch needed before is not computed again."""
         if not np.array_equal(keys, self.keys):
-            ahead, new = self.keys >= keys[0], np.setdiff1d(keys, self.keys, assume_unique=True)
-            if ahead.any() and self.keys[-1] - keys[-1] > keys[-1] - keys[0] + self.transform.length:
-                ahead, new = np.zeros_like(ahead), keys  # a jump back in time: what is known is far off
-            parts = [_take(known, ahead) for known in self.known if ahead.any()]
-            self.known = []  # frees memory for the new windows
-            parts += self._compute(new)
-            self.keys = np.r_[self.keys[ahead], new]
-            order = np.argsort(self.keys)
-            self.keys, self.known = self.keys[order], [_take(_joined(parts), order)]
+            self._advance(keys)
         planes, usable, offset = _take(self.known[0], np.searchsorted(self.keys, keys))
         return Coefficients(planes[bins.start - self.bins.start : bins.stop - self.bins.start], usable, offset)
+
+    def _advance(self, keys: np.ndarray) -> None:
+        """Forget the windows before these, and compute those that are new."""
+        ahead = self.keys >= keys[0]
+        # After a jump back in time, what is known lies too far off to be kept.
+        if ahead.any() and self.keys[-1] - keys[-1] <= keys[-1] - keys[0] + self.transform.length:
+            new = np.setdiff1d(keys, self.keys, assume_unique=True)
+            joined = _joined([_take(self.known[0], ahead), *self._compute(new)])
+            together = np.concatenate([self.keys[ahead], new])
+            order = np.argsort(together)
+            self.keys, self.known = together[order], [_take(joined, order)]
+        else:
+            self._forget()  # the new windows can then use the same memory
+            self.keys, self.known = keys, [_joined(list(self._compute(keys)))]
 
     def _compute(self, keys: np.ndarray) -> Iterator[Coefficients]:
         """Windows that lie far apart are read separately, so that the time between them is not."""

@@ -114,3 +114,19 @@ def test_an_offset_is_harmless_by_default_and_noted_otherwise():
     rec = recording(noise() + 500)
     assert ef.Coherence(bands="sleep").compute(rec)["coh"].max() < 0.05
     assert "offset" in ef.PhaseSlopeIndex().compute(rec).notes[0]
+
+
+@pytest.mark.parametrize("hole", [10, 70, 115])
+def test_powers_carried_between_blocks_add_up_whichever_block_lacks_signal(hole):
+    data = np.random.default_rng(0).normal(0, 20, (3, 12_000))
+    data[1, 100 * hole] = np.nan
+    recording = ef.Recording.from_array(data, 100, ["C3", "Cz", "C4"], "uV")
+    found = ef.compute([ef.Coherence(spectrum=True)], recording, block=30)[0]["coh"].values[0]
+    x, y, z = signal.spectrogram(data, window="hann", nperseg=200, noverlap=100, mode="complex", detrend=False)[2][
+        :, 2:
+    ]
+    for pair, (first, second) in zip(found, [(x, y), (x, z), (y, z)], strict=True):
+        both = np.isfinite(first + second)[0]
+        first, second = first[:, both], second[:, both]
+        powers = np.vecdot(first, first).real * np.vecdot(second, second).real
+        np.testing.assert_allclose(pair[2:], abs(np.vecdot(first, second)) ** 2 / powers, atol=1e-12)
