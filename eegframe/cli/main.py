@@ -1,5 +1,7 @@
 """The `eegframe` command. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Callable
@@ -281,6 +283,7 @@ def _keywords(pairs: list[str] | None) -> dict:
 
 def main() -> None:
     """Run the command line. An error becomes one line and exit status 2, unless `--debug` is given."""
+    atexit.register(gc.freeze)  # or Python spends up to a second of its exit on collecting what the libraries made
     try:
         app(prog_name="eegframe")
     except Exception as error:

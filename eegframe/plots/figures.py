@@ -21,6 +21,7 @@ from eegframe.plots.canvas import ReportCanvas
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#999933", "#882255")
 _STATE_COLOURS = ("#332288", "#44aa99", "#999933", "#cc6677", "#117733", "#aa4499", "#6699cc", "#882255", "#997700")
+_MOST_STEPS = 5  # between the ticks of a y axis; each tick costs a millisecond or two
 _GROUPINGS: ContextVar[Sequence[Sequence[str]]] = ContextVar("groupings", default=())
 
 Target = Axes | Sequence[Axes] | np.ndarray | None  # a user's axes to draw in
@@ -203,6 +204,7 @@ def panels(
         ax.set_title("")  # fixes the height for a panel that never gets a title, too
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8, labelbottom=True)
+        ax.locator_params("y", nbins=_MOST_STEPS)
     return figure, axes[:count]
 
 

@@ -53,8 +53,14 @@ def _converged_fit(
 ) -> Any:
     from statsmodels.regression.mixed_linear_model import MixedLM, MixedLMParams
 
+    class WithoutErrors(MixedLM):
+        """Ours come from `RobustFit`. Those of statsmodels need the Hessian, which takes a third of a fit's time."""
+
+        def hessian(self, params: Any) -> tuple[np.ndarray, bool]:
+            return -np.eye(self.k_fe + self.k_re2), False
+
     with warnings.catch_warnings(action="ignore"), suppress(np.linalg.LinAlgError, ValueError):
-        model = MixedLM(values.to_numpy(), fixed.to_numpy(), person, terms.to_numpy())
+        model = WithoutErrors(values.to_numpy(), fixed.to_numpy(), person, terms.to_numpy())
         fit = model.fit(
             free=MixedLMParams.from_components(np.ones(fixed.shape[1]), free), method=["lbfgs"], maxiter=200
         )

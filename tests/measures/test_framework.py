@@ -138,5 +138,5 @@ def test_memory_does_not_grow_with_length():
         finally:
             tracemalloc.stop()
 
-    peak(120)  # compiles
+    peak(6000)  # compiles what a long recording needs
     assert peak(6000) < 1.5 * peak(600)

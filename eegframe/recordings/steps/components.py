@@ -1,5 +1,6 @@
 """Telling which independent components are artifacts, from their maps and time courses."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
@@ -149,23 +150,21 @@ def _looks_sideways(weights: Mapping[str | None, float]) -> bool:
 def _heart_rate(source: np.ndarray, sfreq: float) -> float | None:
     """From the spacing of sharp peaks, if most windows have them and they keep time."""
     upright = (source - np.median(source)) * np.sign(_skewness(source))
-    height, distance = 3.5 * _SD_PER_MAD * np.median(abs(upright)), max(0.3 * sfreq, 1)
-    fewest = max(0.6 * len(source), 10)
-    if _most_intervals(upright >= height, distance) < fewest:  # spares most components the slow search
-        return None
-    peaks = [signal.find_peaks(window, height, distance=distance, width=(None, 0.08 * sfreq))[0] for window in upright]
-    intervals = np.concatenate([np.diff(found) for found in peaks]) / sfreq
-    if len(intervals) < fewest:
+    intervals = _between_sharp_peaks(upright, 3.5 * _SD_PER_MAD * np.median(abs(upright)), sfreq)
+    if len(intervals) < max(0.6 * len(source), 10):
         return None
     low, middle, high = np.percentile(intervals, [25, 50, 75])
     return 60 / middle if high - low < 0.25 * middle and 0.35 < middle < 1.5 else None
 
 
-def _most_intervals(is_high: np.ndarray, distance: float) -> float:
-    """How many steps of `distance` fit between the first and the last high sample of each window, in all."""
-    is_high = is_high[is_high.any(axis=1)]
-    first, last = is_high.argmax(axis=1), is_high.shape[1] - 1 - is_high[:, ::-1].argmax(axis=1)
-    return ((last - first) // distance).sum()
+def _between_sharp_peaks(windows: np.ndarray, height: float, sfreq: float) -> np.ndarray:
+    """The seconds from each sharp peak to the next in the same window."""
+    distance = max(0.3 * sfreq, 1)
+    # One search serves all the windows, since it cannot see over the walls between them.
+    wall = np.finfo(float).max
+    walled = np.pad(windows, ((0, 0), (0, math.ceil(distance))), constant_values=wall)
+    peaks, _ = signal.find_peaks(walled.ravel(), (height, wall / 2), distance=distance, width=(None, 0.08 * sfreq))
+    return np.diff(peaks)[np.diff(peaks // walled.shape[1]) == 0] / sfreq
 
 
 def _skewness(source: np.ndarray) -> float:
