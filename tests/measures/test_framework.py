@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import attrs
@@ -140,3 +141,19 @@ def test_memory_does_not_grow_with_length():
 
     peak(6000)  # compiles what a long recording needs
     assert peak(6000) < 1.5 * peak(600)
+
+
+def test_a_finished_computation_holds_no_signal():
+    """Even before Python collects cycles, which in a study it does only every few recordings."""
+    rec = recording(noise(2, 3000)).apply(ef.BandPass(1, 30))
+    measures = [ef.Coherence(), ef.SlowOscillations()]
+    ef.compute(measures, rec)  # compiles
+    gc.disable()
+    tracemalloc.start()
+    try:
+        ef.compute(measures, rec)
+        held, _ = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+        gc.enable()
+    assert held < rec.data().nbytes / 4

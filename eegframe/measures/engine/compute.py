@@ -67,7 +67,8 @@ class Computation:
             raise SettingsError(f"Expected a Recording, not {type(recording).__name__}. Use ef.Recording.read(...).")
         self.epoching = checked(epoching, Epoching | None, "epoching") or Epoching()
         self.block = checked(block, Positive | None, "block")
-        self.epochs = self.epoching.apply(attrs.evolve(recording, source=RecentSource(recording.source)))
+        self._source = RecentSource(recording.source)
+        self.epochs = self.epoching.apply(attrs.evolve(recording, source=self._source))
         self.shared: dict[Any, Any] = {}
         self.jobs: dict[tuple, _Job] = {}
 
@@ -75,8 +76,13 @@ class Computation:
         """The result of each (measure, by). One that was asked for before is not computed again."""
         whole = self.epoching.length is None
         jobs = [self._job(measure, by, measure.window_seconds if whole else None) for measure, by in requests]
-        with one_blas_thread():
-            return self._finish(jobs)
+        try:
+            with one_blas_thread():
+                return self._finish(jobs)
+        finally:
+            # Jobs and this object refer to each other, so the signal would stay until Python next collects cycles.
+            self.shared.clear()
+            self._source.recent.clear()
 
     def selection_of(self, result: Result) -> Selection:
         """The epochs, sites and losses behind one of `results`."""
