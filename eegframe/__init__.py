@@ -9,7 +9,7 @@ import lazy_loader as _lazy_loader
 
 from eegframe.aliases import OldPaths as _OldPaths
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
