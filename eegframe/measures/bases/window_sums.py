@@ -130,13 +130,17 @@ class SpectralMeasure(Measure):
                     yield period, float(windows.onsets[0])
                     spectra = run.spectra(windows, totals, carried, last=windows is blocks[-1])
                     counts = {"n": spectra.counts()} if number == 0 else {}
-                    self._add(sums, self.accumulate(spectra) | counts, more_follow=not spectra.last)
+                    self._add(sums, self._block_sums(spectra) | counts, more_follow=not spectra.last)
                     del spectra  # the next block can then use the same memory, which is still in the cache
             if row == len(selection.rows) - 1:
                 run.transformer.release()
             values.n[row] = sums["n"]
             values.put(row, self.from_sums(sums, run.bins, selection.sites))
         run.explain()
+
+    def _block_sums(self, spectra: Spectra) -> Arrays:
+        """What one block adds to the sums. A measure of ours may have a quicker way to the same totals."""
+        return self.accumulate(spectra)
 
     def _add(self, sums: Arrays, found: Arrays, more_follow: bool) -> None:
         """The first block's arrays are copied if others will be added to them, since the measure may share them."""

@@ -69,7 +69,12 @@ class Coherence(CrossSpectralMeasure):
 
     def accumulate(self, spectra: Spectra) -> Arrays:
         """Each pair's cross-spectrum and two power spectra."""
-        return spectra.pair_sums()
+        sxx, syy = spectra.power()
+        return {"sxy": spectra.cross(), "sxx": sxx, "syy": syy}
+
+    def _block_sums(self, spectra: Spectra) -> Arrays:
+        is_overridden = type(self).accumulate is not Coherence.accumulate
+        return self.accumulate(spectra) if is_overridden else spectra._pair_sums()
 
     def from_sums(self, sums: Arrays, bins: Bins, sites: Sites) -> Arrays:
         """The three kinds of coherence of one period or epoch."""

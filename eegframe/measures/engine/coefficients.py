@@ -143,10 +143,11 @@ class Spectra:
         masked = self.valid.astype(float) @ self.window_power  # channel x the channel that masks it x frequency
         return masked[first, second], masked[second, first]
 
-    def pair_sums(self) -> dict[str, np.ndarray]:
-        """What `accumulate` should return for `from_sums` to get `cross` as `sxy`, and `power` as `sxx` and `syy`.
+    def _pair_sums(self) -> dict[str, np.ndarray]:
+        """Terms whose totals over all blocks are those of `cross` as `sxy`, and of `power` as `sxx` and `syy`.
 
         It is quicker than those two: powers that all of a channel's pairs share are carried on to the last block.
+        So it must be called exactly once for each block.
         """
         pairs, channels = len(self.sites), np.arange(len(self.valid))
         first, second = np.concatenate([[self.sites.first, self.sites.second], [channels, channels]], axis=1)

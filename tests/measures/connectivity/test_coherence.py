@@ -130,3 +130,14 @@ def test_powers_carried_between_blocks_add_up_whichever_block_lacks_signal(hole)
         first, second = first[:, both], second[:, both]
         powers = np.vecdot(first, first).real * np.vecdot(second, second).real
         np.testing.assert_allclose(pair[2:], abs(np.vecdot(first, second)) ** 2 / powers, atol=1e-12)
+
+
+def test_a_subclass_gets_each_blocks_own_sums_however_often_it_asks():
+    class AsksTwice(ef.Coherence):
+        def accumulate(self, spectra):
+            super().accumulate(spectra)
+            sums = super().accumulate(spectra)
+            return sums | {"sxx": 4 * sums["sxx"]}
+
+    plain, quartered = ef.compute([ef.Coherence(), AsksTwice()], delayed(), block=10)
+    np.testing.assert_allclose(quartered["coh"], plain["coh"] / 4)
