@@ -92,3 +92,16 @@ def test_detectors_computed_together_read_each_sample_once():
     ef.compute(DETECTORS, attrs.evolve(recording, source=Counting()), block=10)
     assert sum(counts) == 2 * 12_000
     assert max(counts) == 2 * 1000
+
+
+@pytest.mark.parametrize("detector", [ef.Spindles, ef.SlowOscillations])
+def test_a_subclass_that_changes_the_stretches_has_its_own_signal_examined(detector):
+    class Inverted(detector):
+        def find(self, trace):
+            trace.stretches = [stretch._replace(data=-2 * stretch.data) for stretch in trace.stretches]
+            return super().find(trace)
+
+    data = ef.simulate.sleep(300, 100, ["C3"]).recording.data()
+    expected = detector().compute(ef.Recording.from_array(-2 * data, 100, ["C3"], "uV")).events
+    assert len(expected)
+    pd.testing.assert_frame_equal(Inverted().compute(ef.Recording.from_array(data, 100, ["C3"], "uV")).events, expected)

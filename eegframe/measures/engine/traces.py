@@ -59,7 +59,7 @@ class Trace:
         self.details: dict[str, Any] = {}
         self.scratch: Any = None  # whatever a measure needs to carry from finding events to summarising them
         self._store = ChannelStore.shared(selection, column)
-        self._samples: dict[float, LongArray] = {}
+        self._given: dict[float, tuple[Stretch, LongArray]] = {}  # by their starts
         self.dropped, wanted = self._store.marked, selection.epochs.time(selection.good[:, column])
         self.stretches = self.stretches_in(wanted)
         self._present = Intervals([self.span(stretch) for stretch in self.stretches])
@@ -71,8 +71,9 @@ class Trace:
         stretches, flat = [], [self.dropped.bounds]
         for index in np.flatnonzero(time.overlaps(*np.array(self.recording.segments).T)).tolist():
             segment = self._store.segment(index)
-            stretches += [Stretch(start, samples.whole()) for start, samples in segment.signal.items()]
-            self._samples |= segment.signal
+            for start, samples in segment.signal.items():
+                stretch, _ = self._given.setdefault(start, (Stretch(start, samples.whole()), samples))
+                stretches.append(stretch)
             flat.append(segment.flat.bounds)
         self.dropped = Intervals(np.vstack(flat))
         spans = np.reshape([self.span(stretch) for stretch in stretches], (-1, 2))
@@ -85,12 +86,15 @@ class Trace:
         room, whereas a slice of these samples is gone once it has been used.
 
         Args:
-            stretch: One of the stretches that this trace has given.
+            stretch: One that this trace has given, or one of your own making.
 
         Returns:
             The values of `stretch.data`. They have a length, and `[first:past]` gives an array not to be written to.
         """
-        return self._samples[stretch.start]
+        given, samples = self._given.get(stretch.start, (None, None))
+        if given is stretch and samples is not None:
+            return samples
+        return LongArray(np.ascontiguousarray(stretch.data, dtype=float), 0, len(stretch.data))
 
     def drop(self, time: Intervals) -> None:
         """Count this `time` as not examined."""
