@@ -1,4 +1,5 @@
 import html
+import multiprocessing
 import re
 import threading
 
@@ -35,6 +36,20 @@ def test_workers_draw_the_same_figures_in_the_same_order(tmp_path):
     blocks = drawn(2)
     assert len({block["png"] for block in blocks}) == len(list(tmp_path.glob("figures/a/*.png"))) == 17
     assert blocks == drawn(1)
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_an_interrupt_while_figures_are_collected_ends_the_workers(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("eegframe.studies.report.drawing._DRAWN_HERE", 0)
+    monkeypatch.setattr("eegframe.studies.report.drawing.write_whole", interrupt)
+    section = Section("a", "A", figures={str(number): panels(1, 1, 1)[0] for number in range(8)})
+    before = set(multiprocessing.active_children())
+    with pytest.raises(KeyboardInterrupt), Easel(Folder(tmp_path), 2) as easel:
+        easel.draw(section)
+    assert set(multiprocessing.active_children()) <= before
 
 
 @attrs.frozen

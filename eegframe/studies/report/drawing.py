@@ -90,7 +90,9 @@ class Easel:
         self._save(block, images(figure, self._kinds))
 
     def _collect(self, order: _Order) -> None:
-        if order.drawn.cancel() or order.drawn.exception():
+        # An order that is taken over is not cancelled: loky cannot end its workers while it holds a cancelled one.
+        is_begun = order.drawn.running() or order.drawn.done()
+        if not is_begun or order.drawn.exception():
             self._save(order.block, _unpacked_images(order.figure, self._kinds))
         else:
             self._save(order.block, order.drawn.result())
