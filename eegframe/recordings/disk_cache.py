@@ -1,6 +1,7 @@
 """A recording's signal in a temporary file."""
 
 import tempfile
+import threading
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +19,7 @@ class DiskCache:
     def __init__(self, recording: Recording, folder: PathLike | None) -> None:
         self.recording, self.size = recording, 0
         self.offsets: dict[tuple[str, int], int] = {}
+        self._storing = threading.Lock()  # two threads would otherwise claim the same part of the file
         try:
             with tempfile.NamedTemporaryFile(dir=folder, prefix="eegframe-", suffix=".f64", delete=False) as file:
                 self.path = Path(file.name)
@@ -31,9 +33,10 @@ class DiskCache:
     def read(self, names: Sequence[str], segment: int, start: int, stop: int) -> np.ndarray:
         """Channel x time. A channel is stored whole when it is first asked for."""
         data = np.empty((len(names), stop - start))
-        for name in names:
-            if (name, segment) not in self.offsets:
-                self._store(name)
+        with self._storing:
+            for name in names:
+                if (name, segment) not in self.offsets:
+                    self._store(name)
         with self.path.open("rb") as file:
             for name, row in zip(names, data, strict=True):
                 file.seek(8 * (self.offsets[name, segment] + start))
