@@ -38,8 +38,7 @@ def test_workers_draw_the_same_figures_in_the_same_order(tmp_path):
     assert blocks == drawn(1)
 
 
-@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
-def test_an_interrupt_while_figures_are_collected_ends_the_workers(tmp_path, monkeypatch):
+def test_an_interrupt_while_figures_are_collected_ends_the_workers_quietly(tmp_path, monkeypatch, caplog):
     def interrupt(*_):
         raise KeyboardInterrupt
 
@@ -50,6 +49,7 @@ def test_an_interrupt_while_figures_are_collected_ends_the_workers(tmp_path, mon
     with pytest.raises(KeyboardInterrupt), Easel(Folder(tmp_path), 2) as easel:
         easel.draw(section)
     assert set(multiprocessing.active_children()) <= before
+    assert not caplog.text
 
 
 @attrs.frozen

@@ -90,7 +90,7 @@ class Easel:
         self._save(block, images(figure, self._kinds))
 
     def _collect(self, order: _Order) -> None:
-        # An order that is taken over is not cancelled: loky cannot end its workers while it holds a cancelled one.
+        # An order that is taken over is not cancelled: loky prints a traceback if it ends with a cancelled one.
         is_begun = order.drawn.running() or order.drawn.done()
         if not is_begun or order.drawn.exception():
             self._save(order.block, _unpacked_images(order.figure, self._kinds))
