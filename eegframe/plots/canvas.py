@@ -30,7 +30,7 @@ class _Stamp(NamedTuple):
 
 
 class ReportCanvas(FigureCanvasAgg):
-    """Matplotlib's raster canvas, except that upright and level text starts on a whole pixel."""
+    """Matplotlib's raster canvas, except that a text starts on a whole pixel."""
 
     _kept: "_Renderer | None" = None
 
@@ -60,7 +60,7 @@ class _Renderer(RendererAgg):
         mtext: Any = None,
     ) -> None:
         colour = tuple(gc.get_rgb())
-        if ismath or angle not in (0, 90) or colour[3] < 1:
+        if ismath or colour[3] < 1:
             super().draw_text(gc, x, y, s, prop, angle, ismath, mtext)
         else:
             stamp = _stamp(self._lettering(s, prop), angle, colour)
@@ -77,14 +77,13 @@ def _extent(lettering: _Lettering) -> tuple[float, float, float]:
 
 @functools.lru_cache(maxsize=_MOST_TEXTS)
 def _stamp(lettering: _Lettering, angle: float, colour: tuple[float, ...]) -> _Stamp:
-    width, height, descent = map(math.ceil, _extent(lettering))
-    margin = height // 2 + 2  # for what a glyph draws outside its box
-    if angle == 0:
-        columns, rows, left, below = width, height, margin, margin + descent
-    else:
-        columns, rows, left, below = height, width, margin + height - descent, margin
-    sheet = RendererAgg(columns + 2 * margin, rows + 2 * margin, lettering.dpi)
+    width, height, descent = _extent(lettering)
+    corners = np.add.outer([0, width], [-1j * descent, 1j * (height - descent)]) * np.exp(1j * np.radians(angle))
+    margin = height / 2 + 2  # for what a glyph draws outside its box
+    left, right = math.ceil(margin - corners.real.min()), math.ceil(margin + corners.real.max())
+    below, above = math.ceil(margin - corners.imag.min()), math.ceil(margin + corners.imag.max())
+    sheet = RendererAgg(left + right, below + above, lettering.dpi)
     pen = sheet.new_gc()
     pen.set_foreground(colour, isRGBA=True)  # type: ignore[arg-type]
-    sheet.draw_text(pen, left, sheet.height - below, lettering.text, lettering.font, angle)
+    sheet.draw_text(pen, left, above, lettering.text, lettering.font, angle)
     return _Stamp(np.array(sheet.buffer_rgba())[::-1].copy(), left, below)

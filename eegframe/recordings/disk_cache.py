@@ -3,14 +3,17 @@
 import tempfile
 import threading
 import weakref
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
+import attrs
 import numpy as np
 
 from eegframe.errors import FileError
 from eegframe.files import PathLike
 from eegframe.recordings.recording import Recording
+from eegframe.recordings.sources import Source
 
 
 class DiskCache:
@@ -63,3 +66,21 @@ class DiskCache:
                 f"Cannot cache the signal: {error.strerror}. Free space in the temporary folder."
             ) from error
         self.offsets, self.size = self.offsets | offsets, size
+
+
+@contextmanager
+def cached_meanwhile(recording: Recording) -> Iterator[Recording]:
+    """The `recording`, cached within the block. Afterwards it is lazy again, and so is whatever was made of it."""
+    relay = _Relay(DiskCache(recording, None))
+    try:
+        yield attrs.evolve(recording, source=relay)
+    finally:
+        relay.source = recording.source
+
+
+@attrs.define(eq=False)
+class _Relay:
+    source: Source
+
+    def read(self, names: Sequence[str], segment: int, start: int, stop: int) -> np.ndarray:
+        return self.source.read(names, segment, start, stop)

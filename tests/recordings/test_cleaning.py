@@ -96,3 +96,12 @@ def test_the_history_lists_resampling_only_where_a_rate_changed(sfreq, is_resamp
     cleaned = recording(noise(2, 10, sfreq), sfreq).apply(ef.Cleaning(bad_channels=None, detrend=None))
     assert ("Resample" in [step["use"] for step in cleaned.history]) == is_resampled
     assert cleaned.sfreq == min(sfreq, 250)
+
+
+def test_a_cleaned_recording_keeps_no_temporary_file(tmp_path, monkeypatch):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    rec, ica = ef.simulate.anesthesia(120, 100).recording, ef.ICA(classifier="rules")
+    cleaned = rec.apply(ef.Cleaning(ica=ica))
+    assert list(tmp_path.iterdir()) == []
+    step_by_step = rec.apply(ef.Cleaning(ica=None), ica)
+    np.testing.assert_allclose(cleaned.data("type:eeg"), step_by_step.data("type:eeg"), atol=1e-4)

@@ -1,10 +1,12 @@
 """The cleaning chain for anesthesia recordings."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 
 import attrs
 
 from eegframe.recordings.channels.electrodes import region_of
+from eegframe.recordings.disk_cache import cached_meanwhile
 from eegframe.recordings.recording import Recording
 from eegframe.recordings.steps.bad_channels import BadChannels
 from eegframe.recordings.steps.base import Step, find_with_bad
@@ -18,7 +20,7 @@ from eegframe.settings import Positive, Range
 
 _SMALLEST_CAP = 6  # EEG channels, bad ones included, so that one loss does not change how a person is treated
 _FEWEST_GOOD = 4
-_MOSTLY_SAMPLED = 1800  # s; fitting reads most of a recording this short, so its filters should run only once
+_MOSTLY_SAMPLED = 1200  # s; each fit reads much of a recording this short, so the filters run once for both
 _RESAMPLED = ("type:eeg", "type:eog", "type:ecg")
 _EEG = ("type:eeg",)  # other channels may be too slow for the filters
 
@@ -64,12 +66,15 @@ class Cleaning(Step):
         fastest = max(channel.sfreq for channel in recording.eeg())
         sfreq = min(self.sfreq or fastest, fastest)
         filtered = recording.apply(*self._filters(recording, sfreq))
-        if (self.bad_channels or self.ica) and recording.duration <= _MOSTLY_SAMPLED:
-            filtered = filtered.cache()
-        if self.bad_channels:
-            filtered = filtered.apply(self.bad_channels)
-        filtered = filtered.noting(*self._beyond_nyquist(sfreq))
-        if _covers_the_head(recording) and len(filtered.eeg()) >= _FEWEST_GOOD:
+        is_read_twice = self.bad_channels and self.ica and recording.duration <= _MOSTLY_SAMPLED
+        with cached_meanwhile(filtered) if is_read_twice else nullcontext(filtered) as filtered:
+            if self.bad_channels:
+                filtered = filtered.apply(self.bad_channels)
+            return self._unmixed(filtered.noting(*self._beyond_nyquist(sfreq)), _covers_the_head(recording))
+
+    def _unmixed(self, filtered: Recording, covers_the_head: bool) -> Recording:
+        """With the new reference and ICA, as far as the cap allows them."""
+        if covers_the_head and len(filtered.eeg()) >= _FEWEST_GOOD:
             return filtered.apply(*filter(None, (self.reference, self.ica)))
         left_out = []
         if self.reference and self.reference.to == ("average",):
