@@ -204,7 +204,7 @@ def panels(
         ax.set_title("")  # fixes the height for a panel that never gets a title, too
         ax.spines[["top", "right"]].set_visible(False)
         ax.tick_params(labelsize=8, labelbottom=True)
-        ax.locator_params("y", nbins=_MOST_STEPS)
+        ax.locator_params("y", nbins=_MOST_STEPS, min_n_ticks=3)
     return figure, axes[:count]
 
 
