@@ -17,7 +17,7 @@ import numpy as np
 
 from eegframe.dsp.compiled import Index, inlined, kernel, read_only
 from eegframe.dsp.lanes import COMPLEX_LANES, LANES, aligned, conjugate, gather, load, store, swapped, times, zeros
-from eegframe.dsp.short_fft import butterfly
+from eegframe.dsp.short_fft import butterfly, radices_of
 
 _SIN_120 = math.sqrt(3) / 2
 
@@ -37,7 +37,9 @@ def plan(filters: Sequence[np.ndarray], step: int) -> Plan:
     """Prepare complex filters that are as long as a frame. That over `step` must have no prime factor above 5."""
     size = len(filters[0])
     points, strands = size // step, math.ceil(step / 2)
-    radices = _radices(points)
+    radices = radices_of(points, (5, 4, 3, 2))
+    if math.prod(radices) < points:
+        raise ValueError(f"There is no butterfly for the factor {points // math.prod(radices)}.")
     places = np.argsort(np.arange(points).reshape(radices).T.ravel())  # by their digits in reverse
     # The series that starts at sample p meets the taps -p, step - p, 2 step - p and so on.
     lags = (step * np.arange(points)[:, None] - np.arange(step)) % size
@@ -48,17 +50,6 @@ def plan(filters: Sequence[np.ndarray], step: int) -> Plan:
     weights = np.stack([real - 1j * imaginary, real + 1j * imaginary], axis=-1) / 2
     roots = np.exp(-2j * np.pi * np.arange(points) / points)
     return Plan(step, np.array(radices, dtype=np.int64), roots, places, weights, np.sum(filters, axis=1))
-
-
-def _radices(points: int) -> list[int]:
-    radices = []
-    for radix in (5, 4, 3, 2):
-        while points % radix == 0:
-            radices.append(radix)
-            points //= radix
-    if points > 1:
-        raise ValueError(f"There is no butterfly for the factor {points}.")
-    return radices
 
 
 def samples_read(plan: Plan, frames: int, hop: int) -> int:

@@ -62,7 +62,7 @@ class _Plan(NamedTuple):
 def suits(segments: Segments) -> bool:
     """Whether there are enough segments to fill a vector, and their size splits well."""
     size = segments.tapers.shape[1]
-    strands = size // 2 // math.prod(_radices(size // 2))
+    strands = size // 2 // math.prod(radices_of(size // 2))
     splits_well = size % 2 == 0 and size <= _LARGEST_SIZE and strands <= _MOST_STRANDS
     return splits_well and len(segments.firsts) >= COMPLEX_LANES
 
@@ -81,17 +81,17 @@ def fill(spectra: np.ndarray, moments: np.ndarray, segments: Segments, part: sli
 
 
 @functools.cache
-def _radices(points: int) -> tuple[int, ...]:
-    """All the factors 5 and 4."""
-    for radix in (5, 4):
+def radices_of(points: int, among: tuple[int, ...] = (5, 4)) -> tuple[int, ...]:
+    """All the factors of `points` that are `among` these, which are tried in order."""
+    for radix in among:
         if points % radix == 0:
-            return (radix, *_radices(points // radix))
+            return (radix, *radices_of(points // radix, among))
     return ()
 
 
 @functools.lru_cache(maxsize=32)
 def _plan(size: int, start: int, stop: int) -> _Plan:
-    points, radices = size // 2, _radices(size // 2)
+    points, radices = size // 2, radices_of(size // 2)
     length, butterflies, twiddles = 1, np.empty((0, 3), dtype=np.int64), np.empty((0, 4), dtype=complex)
     for radix in radices:  # a pass joins so many transforms of this length into one, with a butterfly for each bin
         places = np.add.outer(np.arange(0, points, length * radix), np.arange(length)).ravel()
