@@ -66,11 +66,12 @@ class Cleaning(Step):
         fastest = max(channel.sfreq for channel in recording.eeg())
         sfreq = min(self.sfreq or fastest, fastest)
         filtered = recording.apply(*self._filters(recording, sfreq))
-        is_read_twice = self.bad_channels and self.ica and recording.duration <= _MOSTLY_SAMPLED
+        covers_the_head = _covers_the_head(recording)
+        is_read_twice = self.bad_channels and self.ica and covers_the_head and recording.duration <= _MOSTLY_SAMPLED
         with cached_meanwhile(filtered) if is_read_twice else nullcontext(filtered) as filtered:
             if self.bad_channels:
                 filtered = filtered.apply(self.bad_channels)
-            return self._unmixed(filtered.noting(*self._beyond_nyquist(sfreq)), _covers_the_head(recording))
+            return self._unmixed(filtered.noting(*self._beyond_nyquist(sfreq)), covers_the_head)
 
     def _unmixed(self, filtered: Recording, covers_the_head: bool) -> Recording:
         """With the new reference and ICA, as far as the cap allows them."""
